@@ -1,0 +1,1 @@
+"""Network files. The readers touch only the model."""

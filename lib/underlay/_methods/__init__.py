@@ -1,0 +1,1 @@
+"""The allocation methods and the certificate, built on the model and the kernels."""

@@ -1,0 +1,41 @@
+"""Writing files whole or not at all, and tables that a spreadsheet opens as data."""
+
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+PathLike = str | os.PathLike[str]
+
+
+def write_atomically(path: PathLike, content: bytes) -> None:
+    """Replace `path` by `content`. After a crash or a full disk, the earlier file is still there."""
+    path = Path(path)
+    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, f"cannot write {path}: {error.strerror}") from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def write_csv(table: pd.DataFrame, path: PathLike, float_format: str | None = None) -> None:
+    """Write `table` as UTF-8 CSV, with an apostrophe before any text that would run as a formula."""
+    safe = table.map(_as_text).rename(columns=_as_text)
+    text = safe.to_csv(index=False, lineterminator="\n", float_format=float_format)
+    # Excel reads UTF-8 only behind a byte-order mark, and ASCII needs none.
+    write_atomically(path, text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+
+
+def _as_text(cell: Any) -> Any:
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell

@@ -1,0 +1,1 @@
+"""Monte Carlo sweeps: running them, storing them and summarising them."""
