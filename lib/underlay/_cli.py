@@ -107,7 +107,9 @@ def _network(options: argparse.Namespace) -> ul.Network:
         return ul.Scenario(20 if options.pairs is None else options.pairs, **limits).drop(options.seed)
     if options.pairs is not None:
         raise ul.InputError("--pairs is for a random drop; a file has its own")
-    in_watts = {name.replace("_dbm", "_w"): dbm_to_w(v) if "_dbm" in name else v for name, v in limits.items()}
+    in_watts: dict[str, Any] = {
+        name.replace("_dbm", "_w"): dbm_to_w(v) if "_dbm" in name else v for name, v in limits.items()
+    }
     return ul.load(options.file, seed=options.seed, **reading, **in_watts)
 
 

@@ -79,7 +79,9 @@ def read_records(
         for name, index in place.items():
             records.text[name].append(cells[index] if index < len(cells) else "")
             if name in required and not records.text[name][-1]:
-                cause = "is empty" if index < len(cells) else "is missing (is the file truncated?)"
+                cause = (
+                    "is empty" if index < len(cells) or not grid.delimiter else "is missing (is the file truncated?)"
+                )
                 raise InputError(f"row {number}: {name} {cause}; fill it in or remove the row")
     if not records.row:
         raise InputError(f"row {grid.header_row}: nothing follows the header; is the file truncated?")

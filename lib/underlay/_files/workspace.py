@@ -22,7 +22,7 @@ _MATLAB_NUMBERS = {
 
 @dataclass(frozen=True)
 class Workspace:
-    """`shapes` has the numeric variables, as the program that saved them shows them; `others` says what the rest are."""
+    """`shapes` has the numeric variables, shaped as their own program shows them; `others` describes the rest."""
 
     shapes: dict[str, tuple[int, ...]]
     others: dict[str, str]

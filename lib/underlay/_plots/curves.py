@@ -85,7 +85,7 @@ def rate_against_time(rates: pd.DataFrame, seconds: pd.DataFrame, ax: Axes | Non
         raise InputError("give both summaries for the same methods at one point of the sweep")
     handles = []
     for (_, row), style in zip(both.iterrows(), method_styles(both["method"]).values(), strict=True):
-        look = style | {"linestyle": "", "markersize": 5.5, "marker": style["marker"].replace("_", "*")}
+        look: dict[str, Any] = style | {"linestyle": "", "markersize": 5.5, "marker": style["marker"].replace("_", "*")}
         handles.append(ax.errorbar(row["mean_s"], row["mean"], row["ci_high"] - row["mean"], **look))
     _legend_above(ax, handles)
     ax.set(xscale="log", xlabel="Run time for one drop (s)", ylabel=SUM_RATE)

@@ -42,14 +42,21 @@ def cell_map(subject: Network | Allocation, ax: Axes | None = None) -> Figure:
         subchannel = np.where(subject.silent, -1, subject.subchannel)
     colours = _colours(subchannel)
     ax.add_collection(LineCollection(list(np.stack([layout.tx_m, layout.rx_m], axis=1)), colors=colours, linewidths=1))
-    ax.scatter(*layout.tx_m.T, s=14, c=colours, zorder=3)
-    ax.scatter(*layout.rx_m.T, s=10, facecolors="white", edgecolors=colours, linewidths=0.8, zorder=2)
-    ax.scatter(*layout.cu_m.T, s=36, c=_colours(range(net.n_cus)), marker="s", edgecolors="black", zorder=3)
-    ax.scatter(*layout.bs_m, s=50, c="black", marker="^", zorder=3)
+    ax.scatter(layout.tx_m[:, 0], layout.tx_m[:, 1], s=14, c=colours, zorder=3)
+    ax.scatter(
+        layout.rx_m[:, 0], layout.rx_m[:, 1], s=10, facecolors="white", edgecolors=colours, linewidths=0.8, zorder=2
+    )
+    cu_colours = _colours(range(net.n_cus))
+    ax.scatter(layout.cu_m[:, 0], layout.cu_m[:, 1], s=36, c=cu_colours, marker="s", edgecolors="black", zorder=3)
+    ax.scatter(layout.bs_m[0], layout.bs_m[1], s=50, c="black", marker="^", zorder=3)
     if net.n_cus + net.n_pairs <= _MAX_LABELS:
         names = [*(f"CU {name}" for name in net.cu_ids), *net.pair_ids]
-        for name, position_m in zip(names, np.vstack([layout.cu_m, layout.tx_m]), strict=True):
-            ax.annotate(plain(name), position_m, (3, 4), textcoords="offset points", fontsize=6)
+        # A pair's label goes on the side away from its receiver.
+        sides = np.r_[np.full(net.n_cus, 8), np.where(layout.rx_m[:, 1] > layout.tx_m[:, 1], -7, 6)]
+        for name, position_m, side in zip(names, np.vstack([layout.cu_m, layout.tx_m]), sides, strict=True):
+            ax.annotate(
+                plain(name), position_m, (0, side), textcoords="offset points", size=6, ha="center", va="center"
+            )
     key = [("base station", "^", "black"), ("CU", "s", "black"), ("pair's tx", "o", "black"), ("its rx", "o", "white")]
     handles = [Line2D([], [], ls="", marker=shape, mfc=fill, mec="black", label=name) for name, shape, fill in key]
     if isinstance(subject, Allocation):

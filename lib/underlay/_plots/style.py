@@ -30,6 +30,7 @@ _RC: Any = {
     "figure.figsize": (COLUMN_IN, 2.7),
     "figure.dpi": 150,
     "figure.constrained_layout.use": True,
+    **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 0),
     "grid.color": "0.92",
     "legend.frameon": False,
     "lines.linewidth": 1.1,

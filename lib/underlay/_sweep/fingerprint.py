@@ -1,5 +1,6 @@
 """Digests that change whenever a result could: of the package's algorithms, and of users' functions."""
 
+import copyreg
 import dis
 import hashlib
 import site
@@ -106,9 +107,9 @@ def _contents(value: Any) -> list[Any]:
         return [type(value), inner]
     if is_dataclass(value) and type(value).__module__.startswith("underlay."):  # Without cached properties.
         return [(field.name, getattr(value, field.name)) for field in fields(value)]
-    if isinstance(value, np.ufunc):
-        return [value.__name__]
-    recipe = value.__reduce_ex__(4)  # How pickle would rebuild it; nothing is unpickled.
+    # How pickle would rebuild it; nothing is unpickled.
+    reduce = copyreg.dispatch_table.get(type(value))
+    recipe = reduce(value) if reduce else value.__reduce_ex__(4)
     return [list(part) if isinstance(part, Iterator) else part for part in recipe]
 
 

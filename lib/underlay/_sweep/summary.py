@@ -80,7 +80,7 @@ def _scored(table: pd.DataFrame, value: str, failed_as: float | None) -> pd.Data
         checks.one_of("column", column, map(str, table.columns))
     if table.duplicated(keys).any():
         raise InputError("the table holds a method twice on one drop; select one series, or label them apart")
-    failed = table["error"].fillna("") != ""  # Read back from CSV, no error is NaN.
+    failed = table["error"].notna() & (table["error"] != "")  # Read back from CSV, no error is NaN.
     try:
         values = table[value].astype(float).mask(failed, np.nan if failed_as is None else failed_as)
     except (TypeError, ValueError):

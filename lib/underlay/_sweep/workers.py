@@ -1,6 +1,7 @@
 """Where chunks run: in this process, on joblib's workers, or on a Dask cluster."""
 
 import pickle
+import queue
 import time
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack
@@ -53,20 +54,24 @@ def on_dask(study: Study, chunks: Iterator[Chunk], scheduler: Any) -> Batches:
             except (OSError, TypeError, ValueError) as error:
                 raise InputError(f"cannot reach a Dask scheduler at {scheduler!r}: {error}") from None
         running: set[Any] = set()
+        finished: queue.Queue[Any] = queue.Queue()
         stack.callback(lambda: client.cancel(list(running)))
         last_worker_seen = time.monotonic()
         while time.monotonic() < last_worker_seen + _MAX_WITHOUT_WORKERS_S:
             if threads := sum(client.nthreads().values()):
                 last_worker_seen = time.monotonic()
             for chunk in islice(chunks, max(2 * max(threads, 1) - len(running), 0)):
-                running.add(client.submit(_run_packed, _packed(study, chunk), SOURCE_DIGEST, pure=False))
+                future = client.submit(_run_packed, _packed(study, chunk), SOURCE_DIGEST, pure=False)
+                future.add_done_callback(finished.put)
+                running.add(future)
             if not running:
                 return
             try:
-                done, running = distributed.wait(running, timeout=2, return_when="FIRST_COMPLETED")
-            except TimeoutError:
+                future = finished.get(timeout=2)
+            except queue.Empty:
                 continue
-            yield from (future.result() for future in done)
+            running.remove(future)
+            yield future.result()
     raise TimeoutError(f"the Dask cluster had no worker for {_MAX_WITHOUT_WORKERS_S} s; start some and run again")
 
 

@@ -1,0 +1,46 @@
+"""Measures how a sweep scales with workers and drops, and prints the tables of docs/performance.md."""
+
+import tempfile
+import time
+import tracemalloc
+from typing import Any
+
+import underlay as ul
+
+DROPS = 4000
+
+
+def seconds(drops: int, n_jobs: int, **keywords: Any) -> float:
+    started = time.perf_counter()
+    ul.sweep(ul.Scenario(), drops=drops, n_jobs=n_jobs, progress=False, **keywords)
+    return time.perf_counter() - started
+
+
+def time_against_workers_and_drops() -> None:
+    seconds(1, 1)
+    print(f"\nStarting two workers takes {seconds(8, 2):.1f} s, once a process.")
+    tenth_s, one_s, two_s = seconds(DROPS // 10, 1), seconds(DROPS, 1), seconds(DROPS, 2)
+    with tempfile.TemporaryDirectory() as folder:
+        seconds(8, 2, cache=folder, seed=1)
+        storing_s, stored_s = seconds(DROPS, 2, cache=folder), seconds(DROPS, 2, cache=folder)
+    print("\n| `alternating` at M = 20 | Time | Ratio |\n|---|---|---|")
+    print(f"| {DROPS // 10} drops, one worker | {tenth_s:.1f} s | |")
+    print(f"| {DROPS} drops, one worker | {one_s:.1f} s | {one_s / tenth_s:.1f} times as long |")
+    print(f"| {DROPS} drops, two workers | {two_s:.1f} s | {one_s / two_s:.2f} times as fast as one |")
+    print(f"| the same, filling a cache | {storing_s:.1f} s | {one_s / storing_s:.2f} times as fast as one |")
+    print(f"| the same, from the cache | {stored_s:.2f} s | |")
+
+
+def memory_against_drops() -> None:
+    print("\n| Drops of `matching`, two workers | Peak allocated by the caller | The table |\n|---|---|---|")
+    for drops in (DROPS, 10 * DROPS):
+        tracemalloc.start()
+        table = ul.sweep(ul.Scenario(2), methods="matching", drops=drops, n_jobs=2, progress=False)
+        _, peak_bytes = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        print(f"| {drops} | {peak_bytes / 1e6:.1f} MB | {table.memory_usage(deep=True).sum() / 1e6:.1f} MB |")
+
+
+if __name__ == "__main__":
+    time_against_workers_and_drops()
+    memory_against_drops()

@@ -1,0 +1,72 @@
+"""Networks to test on, and plain versions of the model that share no code with the package."""
+
+import itertools
+import math
+from pathlib import Path
+
+import numpy as np
+
+import underlay as ul
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES, DATA = ROOT / "examples", ROOT / "tests" / "data"
+METHODS = ["alternating", "matching", "random-matching", "random-assignment", "relaxation", "local-search"]
+
+
+def wild_network(seed, max_cus=4, max_pairs=7):
+    """Gains over 120 dB, some cross gains zero, limits per user, and floors from zero up to all a CU can get."""
+    rng = np.random.default_rng(seed)
+    n_cus, n_pairs = rng.integers(1, max_cus + 1), rng.integers(0, max_pairs + 1)
+    gains = 10 ** rng.uniform(-15, -3, (n_cus, n_pairs + 1, n_pairs + 1))
+    if seed % 3 == 0:
+        gains *= (rng.random(gains.shape) < 0.6) | np.eye(n_pairs + 1, dtype=bool)
+    cu_max_w, d2d_max_w = 10 ** rng.uniform(-2, 0, n_cus), 10 ** rng.uniform(-2, 0, n_pairs)
+    alone = np.log2(1 + gains[:, 0, 0] * cu_max_w / 1e-13)
+    return ul.Network(gains, 1e-13, cu_max_w, d2d_max_w, alone * rng.choice([0, 0.1, 0.5, 0.9, 1 - 1e-7, 1], n_cus))
+
+
+def plain_sum_rate(net, allocation):
+    """(1)-(3) in loops, after checking every constraint of (4)."""
+    assert np.all((allocation.subchannel >= -1) & (allocation.subchannel < net.n_cus))
+    assert np.all((allocation.cu_power_w >= 0) & (allocation.cu_power_w <= net.cu_max_power_w * (1 + 1e-12)))
+    assert np.all((allocation.d2d_power_w >= 0) & (allocation.d2d_power_w <= net.d2d_max_power_w * (1 + 1e-12)))
+    total = 0.0
+    for n, gain in enumerate(net.gains):
+        power = {0: allocation.cu_power_w[n]}
+        power |= {m + 1: allocation.d2d_power_w[m] for m in range(net.n_pairs) if allocation.subchannel[m] == n}
+        for rx in power:
+            interference = sum(gain[rx, tx] * power[tx] for tx in power if tx != rx)
+            rate = math.log2(1 + gain[rx, rx] * power[rx] / (interference + net.noise_w))
+            assert rx > 0 or rate >= net.cu_min_rate[n] - 1e-10
+            total += rate
+    return total
+
+
+def grid_value(net, n, pairs, points):
+    """The best sum rate of subchannel n with these pairs, over a grid of powers that includes zero."""
+    links = [0, *(m + 1 for m in pairs)]
+    gain = net.gains[n][np.ix_(links, links)]
+    cross = gain - np.diag(gain.diagonal())
+    shares = np.r_[0, np.logspace(-9, -1, points // 2, endpoint=False), np.linspace(0.1, 1, points // 2)]
+    power = np.stack(np.meshgrid(*[shares] * len(links)), -1).reshape(-1, len(links)) * net.max_power_w[n, links]
+    # The optimum often has the CU exactly at its floor, which no grid hits.
+    at_floor = power.copy()
+    at_floor[:, 0] = (2 ** net.cu_min_rate[n] - 1) * (power @ cross[0] + net.noise_w) / gain[0, 0]
+    power = np.r_[power, at_floor[at_floor[:, 0] <= net.cu_max_power_w[n]]]
+    rate = np.log2(1 + power * gain.diagonal() / (power @ cross.T + net.noise_w))
+    return rate.sum(axis=1)[rate[:, 0] >= net.cu_min_rate[n] - 1e-14].max(initial=0)
+
+
+def exhaustive_optimum(net, points):
+    """The best of every assignment, each with the best powers on a grid: a sum rate that is reached."""
+    pairs = range(net.n_pairs)
+    sets = [chosen for size in range(net.n_pairs + 1) for chosen in itertools.combinations(pairs, size)]
+    value = {(n, chosen): grid_value(net, n, chosen, points) for n in range(net.n_cus) for chosen in sets}
+    return max(
+        sum(value[n, tuple(m for m in pairs if assignment[m] == n)] for n in range(net.n_cus))
+        for assignment in itertools.product(range(net.n_cus), repeat=net.n_pairs)
+    )
+
+
+def untimed(table):
+    return table.drop(columns="seconds")

@@ -1,0 +1,78 @@
+import dataclasses
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from support import METHODS, wild_network
+
+import underlay as ul
+from underlay import plots
+
+
+@pytest.fixture(scope="module")
+def summary():
+    return ul.summarise(ul.experiments.figure_1_sweep(4, 2, ul.Scenario(5, 2), n_jobs=1))
+
+
+def legend(figure):
+    return [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
+
+
+def test_figure_1_draws_the_summary(summary):
+    figure = plots.figure_1(summary)
+    rows, (means, _, (bars,)) = summary.query("method == 'alternating'"), figure.axes[0].containers[0]
+    assert list(means.get_ydata()) == rows["mean"].tolist()
+    assert np.array(bars.get_segments())[:, :, 1] == pytest.approx(rows[["ci_low", "ci_high"]].to_numpy())
+    assert list(figure.axes[1].lines[0].get_ydata()) == rows["std"].tolist()
+    assert legend(figure)[-1] == "Relaxation, local solve (2 drops)"
+
+
+def test_figure_2_shows_every_sample_count():
+    counts = ul.experiments.figure_2_summary(ul.experiments.figure_2_sweep(10, ul.Scenario(4, 2), n_jobs=1))
+    assert sum(int(text.get_text()) for text in plots.figure_2(counts).axes[1].texts) == 2 * 10 * 2
+
+
+def test_each_method_has_its_own_look():
+    looks = plots.method_styles([*METHODS, "bound", "mine", "yours"]).values()
+    assert len({look["color"] for look in looks}) == len({look["marker"] for look in looks}) == 9
+
+
+def test_files_repeat_and_the_callers_style_stays(summary, tmp_path):
+    before = dict(plt.rcParams)
+    for name in ("a.1", "b"):
+        plots.save(plots.figure_1(summary), tmp_path / name, summary)
+    assert dict(plt.rcParams) == before
+    pdf = (tmp_path / "a.1.pdf").read_bytes()
+    assert pdf == (tmp_path / "b.pdf").read_bytes()
+    assert b"/Type3" not in pdf
+    assert plt.imread(tmp_path / "b.png").shape[1] == 3.5 * 300
+    assert pd.read_csv(tmp_path / "b.csv")["mean"].tolist() == pytest.approx(summary["mean"].tolist(), rel=1e-5)
+
+
+def test_ids_and_labels_are_not_tex(summary):
+    broken_tex = r"$\frac{$"
+    net = dataclasses.replace(ul.Scenario(1, 1).drop(), cu_ids=[broken_tex], pair_ids=[broken_tex])
+    allocation, failed = ul.solve(net), summary.replace({"matching": f"_{broken_tex}"}).assign(failures=1)
+    figures = [plots.cell_map(allocation), plots.user_rates(allocation), plots.power_map(net, allocation.power_w)]
+    for figure in [*figures, plots.curves(failed)]:
+        figure.canvas.draw()
+    assert r"_\$\frac{\$ (5 failed)" in legend(figure)
+
+
+def test_the_map_colours_pairs_as_their_cu():
+    allocation = ul.solve(ul.Scenario(8).drop(), "local-search")
+    _, transmitters, _, cus, _ = plots.cell_map(allocation).axes[0].collections
+    assert np.array_equal(transmitters.get_facecolors(), cus.get_facecolors()[allocation.subchannel])
+    assert len(plots.cell_map(ul.solve(ul.Scenario(0).drop())).axes[0].texts) == 5
+
+
+def test_plots_say_what_they_need(summary):
+    two_fields = pd.concat([summary.assign(n_cus=1), summary.assign(n_cus=2)])
+    for call, message in [
+        (lambda: plots.cell_map(wild_network(1)), "no positions"),
+        (lambda: plots.curves(pd.DataFrame({"sum_rate": [1]})), "summarise"),
+        (lambda: plots.curves(two_fields), "select one value"),
+    ]:
+        with pytest.raises(ul.InputError, match=message):
+            call()
