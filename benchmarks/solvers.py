@@ -18,7 +18,8 @@ import underlay as ul
 DROPS = 40
 SIZES = [(5, 5), (10, 5), (20, 5), (50, 5), (100, 5), (200, 5), (20, 10), (20, 20), (100, 20)]
 GROWTH_DROPS = 3
-MAX_CVXPY_GAINS = 60_000  # Past this many, one CVXPY solve takes minutes.
+MAX_CVXPY_GAINS = 20_000  # Past this many, CVXPY takes a minute or more for one drop.
+WITH_CVXPY = partial(ul.solve, backend="cvxpy")
 FIRST_CALLS = """
 import time, underlay as ul
 net = ul.Scenario(2).drop()
@@ -29,15 +30,16 @@ for call in (ul.solve, ul.certify):
 """
 
 
-def timed(call: Callable[[ul.Network], Any], nets: list[ul.Network]) -> tuple[np.ndarray, list[Any]]:
-    """Seconds and results for each network, after one untimed call that compiles and imports."""
-    call(ul.Scenario(2).drop())
-    seconds, results = [], []
-    for net in nets:
+def timed(calls: list[Callable[[ul.Network], Any]], nets: list[ul.Network]) -> tuple[np.ndarray, np.ndarray]:
+    """Seconds and results, each (calls, nets). The calls take turns, so a busy spell slows them alike."""
+    for call in calls:
+        call(ul.Scenario(2).drop())  # Compiles and imports.
+    seconds, results = np.zeros((len(calls), len(nets))), np.empty((len(calls), len(nets)), object)
+    for j, i in np.ndindex(len(nets), len(calls)):
         started = time.perf_counter()
-        results.append(call(net))
-        seconds.append(time.perf_counter() - started)
-    return np.array(seconds), results
+        results[i, j] = calls[i](nets[j])
+        seconds[i, j] = time.perf_counter() - started
+    return seconds, results
 
 
 def compilation() -> None:
@@ -52,16 +54,15 @@ def compilation() -> None:
 def at_the_papers_size() -> None:
     nets = [ul.Scenario().drop(seed) for seed in range(DROPS)]
     calls = {
-        "`alternating`, `cvxpy`": partial(ul.solve, backend="cvxpy"),
+        "`alternating`, `cvxpy`": WITH_CVXPY,
         "`alternating`, `native`": ul.solve,
         "`local-search`": partial(ul.solve, method="local-search"),
         "`certify`": ul.certify,
     }
-    runs = {name: timed(call, nets) for name, call in calls.items()}
-    (cvxpy_s, reference), (_, native), (_, searched), (_, proofs) = runs.values()
+    all_seconds, (reference, native, searched, proofs) = timed(list(calls.values()), nets)
     print(f"\n| M = 20, N = 5, {DROPS} drops | Mean | Slowest | Speed against `cvxpy` |\n|---|---|---|---|")
-    for name, (seconds, _) in runs.items():
-        speed = cvxpy_s.mean() / seconds.mean()
+    for name, seconds in zip(calls, all_seconds, strict=True):
+        speed = all_seconds[0].mean() / seconds.mean()
         print(f"| {name} | {1e3 * seconds.mean():.1f} ms | {1e3 * seconds.max():.0f} ms | {speed:.1f} times |")
     agreeing = sum(abs(one.sum_rate / other.sum_rate - 1) < 1e-3 for one, other in zip(native, reference, strict=True))
     gaps = np.array([proof.gap for proof in proofs])
@@ -72,22 +73,13 @@ def at_the_papers_size() -> None:
 
 
 def growth() -> None:
-    print(
-        f"\n| M | N | `native`, mean of {GROWTH_DROPS} | `native`, first | `cvxpy`, first | Ratio |\n"
-        + "|---" * 6
-        + "|"
-    )
+    print(f"\n| M | N | `native`, mean of {GROWTH_DROPS} drops | `cvxpy` | Ratio |\n|---|---|---|---|---|")
     for n_pairs, n_cus in SIZES:
         nets = [ul.Scenario(n_pairs, n_cus).drop(seed) for seed in range(GROWTH_DROPS)]
-        native_s, _ = timed(ul.solve, nets)
-        cvxpy = "not run | "
-        if nets[0].gains.size <= MAX_CVXPY_GAINS:
-            (cvxpy_s,), _ = timed(partial(ul.solve, backend="cvxpy"), nets[:1])
-            cvxpy = f"{cvxpy_s:.2f} s | {cvxpy_s / native_s[0]:.0f}"
-        print(
-            f"| {n_pairs} | {n_cus} | {1e3 * native_s.mean():.1f} ms | {1e3 * native_s[0]:.1f} ms | {cvxpy} |",
-            flush=True,
-        )
+        calls = [ul.solve, WITH_CVXPY] if nets[0].gains.size <= MAX_CVXPY_GAINS else [ul.solve]
+        native_s, *cvxpy_s = timed(calls, nets)[0].mean(axis=1)
+        compared = f"{cvxpy_s[0]:.2f} s | {cvxpy_s[0] / native_s:.0f}" if cvxpy_s else "not run |"
+        print(f"| {n_pairs} | {n_cus} | {1e3 * native_s:.1f} ms | {compared} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -64,13 +64,14 @@ def initial_point(net: Network, omega: ArrayLike) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         excess = burden * pairs / headroom[:, None]
         pairs *= np.where(excess > 1, 0.5 ** np.ceil(np.log2(excess)), 1)
-    # Now each is within the headroom, and log2(M) more halvings each would bring their sum within it.
-    for _ in range(net.n_pairs * (net.n_pairs.bit_length() + 1)):
-        interference = burden * pairs
-        broken = np.flatnonzero(interference.sum(axis=1) > headroom)
-        if not broken.size:
-            break
-        pairs[broken, interference[broken].argmax(axis=1)] /= 2
+    # Now log2(M) halvings each would be enough. List them all, heaviest first, and do those that are needed.
+    interference, most = burden * pairs, net.n_pairs.bit_length()
+    relief = (interference[:, :, None] * 0.5 ** np.arange(1, most + 1)).reshape(net.n_cus, -1)
+    order = np.argsort(-relief, axis=1, kind="stable")
+    relief = np.take_along_axis(relief, order, axis=1)
+    before = interference.sum(axis=1, keepdims=True) - (relief.cumsum(axis=1) - relief)
+    is_done = np.take_along_axis(before > headroom[:, None], order.argsort(axis=1), axis=1)
+    pairs *= 0.5 ** is_done.reshape(*pairs.shape, most).sum(axis=2)
     return level * net.max_power_w
 
 

@@ -60,7 +60,10 @@ def _solved(problem: cp.Problem) -> bool:
                 # Every answer is repaired and its rates recomputed, so a few digits less do no harm.
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
                 # A warm start would make the result depend on the order of solves.
-                problem.solve(solver=cp.CLARABEL, warm_start=False, max_step_fraction=fraction)
+                # QDLDL is several times faster than Clarabel's own choice on large blocks.
+                problem.solve(
+                    solver=cp.CLARABEL, warm_start=False, max_step_fraction=fraction, direct_solve_method="qdldl"
+                )
         except cp.SolverError:
             continue
         if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):

@@ -37,12 +37,12 @@ def check_parameters(defaults_source: str, injected_source: str) -> None:
             )
 
 
-def example(name: str) -> Path:
-    """A file of the checkout's `examples` folder, whichever folder the notebook runs in."""
+def checkout_file(name: str) -> Path:
+    """A file of the checkout, such as "examples/site.csv", whichever folder the notebook runs in."""
     for folder in (Path.cwd(), *Path.cwd().parents, Path(__file__).resolve().parents[3]):
-        if (folder / "examples" / name).is_file():
-            return folder / "examples" / name
-    raise InputError(f"examples/{name} was not found; run the notebook inside a checkout of the workbook")
+        if (folder / name).is_file():
+            return folder / name
+    raise InputError(f"{name} was not found; run the notebook inside a checkout of the workbook")
 
 
 def _assignments(source: str) -> dict[str, Any]:
