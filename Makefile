@@ -61,7 +61,8 @@ solve: $(READY) | build/executed ## Solve and certify NETWORK=file (METHOD; LOAD
 	@echo "The allocation is in build/solve, and the notebook in build/executed."
 
 lab: $(READY) ## Open the notebooks in JupyterLab, on this computer only (LAB_FLAGS)
-	"$(BIN)/jupyter-lab" --ip=127.0.0.1 --notebook-dir=. --LabApp.default_url=/lab/tree/notebooks $(LAB_FLAGS)
+	"$(BIN)/jupyter-lab" --ip=127.0.0.1 --LabApp.default_url=/lab/tree/notebooks \
+		$(if $(filter 0,$(shell id -u)),--allow-root) $(LAB_FLAGS)
 
 html: $(READY) ## Export the executed notebooks to build/html, for readers without Python
 	"$(BIN)/python" docs/export_html.py build/html

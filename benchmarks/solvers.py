@@ -72,6 +72,17 @@ def at_the_papers_size() -> None:
     print(f"Local search reaches {share:.1%} of the bound.")
 
 
+def explorer() -> None:
+    controls, *_ = ul.workbook.explorer().children
+    seed, n_pairs, *_, method = controls.children
+    n_pairs.value, method.value, started = n_pairs.max, "local-search", time.perf_counter()
+    for value in range(1, 11):
+        seed.value = value
+    print(
+        f"The explorer redraws in {(time.perf_counter() - started) / 10:.2f} s, with local search at M = {n_pairs.max}."
+    )
+
+
 def growth() -> None:
     print(f"\n| M | N | `native`, mean of {GROWTH_DROPS} drops | `cvxpy` | Ratio |\n|---|---|---|---|---|")
     for n_pairs, n_cus in SIZES:
@@ -89,4 +100,5 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         compilation()
         at_the_papers_size()
+        explorer()
         growth()

@@ -50,7 +50,8 @@ def figure_1(summary: pd.DataFrame) -> Figure:
     for method, style in method_styles(summary["method"]).items():
         rows = summary[summary["method"] == method].sort_values(x)
         bottom.plot(rows[x], rows["std"], **style)
-    bottom.set(xlabel=_AXIS_LABELS[x], ylabel="σ (bit/s/Hz)", ylim=(0, None))
+    bottom.set(xlabel=_AXIS_LABELS[x], ylabel="σ (bit/s/Hz)")
+    bottom.set_ylim(0, 1.1 * bottom.get_ylim()[1])
     return figure
 
 
@@ -64,12 +65,13 @@ def figure_2(summary: pd.DataFrame) -> Figure:
     shown = summary[summary["count"] >= _MIN_SAMPLES]
     top.legend(handles=_draw_means(top, shown, "pairs"), title="Bars: 95% CI", alignment="left", loc="upper left")
     top.set(ylabel="Sum rate on a subchannel (bit/s/Hz)", ylim=(0, 1.25 * top.get_ylim()[1]))
-    for shift, (method, style) in zip(
-        (-0.2, 0.2), method_styles(["alternating", "random-assignment"]).items(), strict=True
-    ):
-        rows = summary[summary["method"] == method]
-        bars = bottom.bar(rows["pairs"] + shift, rows["count"], 0.4, color=style["color"], linewidth=0)
-        bottom.bar_label(bars, fontsize=6, rotation=90, padding=1.5)
+    looks, tallest = method_styles(summary["method"]), summary.groupby("pairs")["count"].max()
+    for shift, method in ((-0.22, "alternating"), (0.22, "random-assignment")):
+        count, colour = summary[summary["method"] == method].set_index("pairs")["count"], looks[method]["color"]
+        bottom.bar(count.index + shift, count, 0.44, color=colour, linewidth=0)
+        for pairs, samples in count.items():
+            height = tallest[pairs] + 0.04 * tallest.max()
+            bottom.text(pairs + 1.1 * shift, height, str(samples), color=colour, size=6, rotation=90, ha="center")
     bottom.set(xlabel="Number of D2D pairs on the subchannel", ylabel="Samples", ylim=(0, 1.5 * summary["count"].max()))
     bottom.set_xticks(range(summary["pairs"].max() + 1))
     bottom.grid(False)

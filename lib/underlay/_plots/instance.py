@@ -23,7 +23,8 @@ from underlay._plots.style import MARKERS, PALETTE, SUM_RATE, canvas, plain, sty
 _MAX_LABELS = 40
 _SHOWN_RANGE_DB = 60
 _OFF_COLOUR = "0.55"
-_COLOURS = [PALETTE[k] for k in (0, 1, 2, 4, 3, 9, 5, 6, 8)]  # Without the grey, which means "off".
+# The easiest to tell apart come first. Grey means "off".
+_COLOURS = [*(PALETTE[k] for k in (0, 1, 2, 4)), "#882255", *(PALETTE[k] for k in (9, 3, 8, 5, 6))]
 
 
 def _colours(subchannel: ArrayLike) -> list[str]:

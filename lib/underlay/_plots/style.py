@@ -42,12 +42,12 @@ _METHODS = {
     "matching": ("Scheme 1 (matching)", PALETTE[1], "s", "-"),
     "random-matching": ("Scheme 2 (random matching)", PALETTE[4], "v", "-"),
     "random-assignment": ("Scheme 3 (random assignment)", PALETTE[2], "^", "-"),
-    "relaxation": ("Relaxation, local solve", PALETTE[5], "D", ":"),
+    "relaxation": ("Relaxation, local solve", "0.45", "D", ":"),
     "local-search": ("Local search", PALETTE[3], "P", "-"),
     "bound": ("Proven upper bound", "black", "_", "--"),
     "interference-free": ("Proposed, no pair-to-pair interference", "0.3", "x", "--"),
 }
-_OTHER_COLOURS = ["#332288", PALETTE[9], "#882255", PALETTE[7], "#999933"]
+_OTHER_COLOURS = ["#332288", PALETTE[9], "#882255", PALETTE[5], "#999933"]
 
 _Arguments = ParamSpec("_Arguments")
 

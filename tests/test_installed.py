@@ -1,0 +1,46 @@
+"""The package as users install it: in a clean environment, outside the checkout."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+from support import EXAMPLES, ROOT
+
+pytestmark = pytest.mark.wheel
+
+
+def run(*command, cwd):
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    return subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=900)
+
+
+def succeeds(*command, cwd):
+    done = run(*command, cwd=cwd)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_command_works_when_installed(tmp_path, source):
+    package = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        succeeds(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, cwd=tmp_path)
+        (package,) = tmp_path.glob("*.whl")
+    succeeds(sys.executable, "-m", "venv", "clean", cwd=tmp_path)
+    pip, underlay = (tmp_path / "clean" / "bin" / name for name in ("pip", "underlay"))
+    succeeds(pip, "install", "--constraint", ROOT / "requirements.txt", package, cwd=tmp_path)
+    installed = {line.split("==")[0].lower() for line in succeeds(pip, "freeze", cwd=tmp_path).splitlines()}
+    assert not installed & {"jupyterlab", "ipython", "papermill", "pytest", "dask"}
+
+    assert "sum rate" in succeeds(underlay, "solve", cwd=tmp_path)
+    outputs = ["--certify", "--csv", "site.csv", "--map", "site.pdf"]
+    assert "gap asked for is met" in succeeds(underlay, "solve", EXAMPLES / "site.xlsx", *outputs, cwd=tmp_path)
+    succeeds(underlay, "figures", "--drops", "5", "--relaxation-drops", "1", "--cache", "cache", cwd=tmp_path)
+    for name in ("site.csv", "site.pdf", "figures/figure_1.png", "figures/figure_2.pdf", "figures/figure_2.csv"):
+        assert (tmp_path / name).stat().st_size > 100
+
+    for arguments in (["solve", "absent.csv"], ["figures", "--scheduler", "tcp://127.0.0.1:1"]):
+        failed = run(underlay, *arguments, cwd=tmp_path)
+        assert (failed.returncode, len(failed.stderr.splitlines())) == (2, 1)
+    assert "'cluster' extra" in failed.stderr
