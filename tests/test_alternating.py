@@ -178,7 +178,7 @@ def test_bad_arguments():
         (lambda: ul.solve(net, tolerence=1), "did you mean 'tolerance'"),
         (lambda: ul.solve(net, "alternate"), "did you mean 'alternating'"),
         (lambda: ul.solve(net, backend="cvx"), "unknown backend"),
-        (lambda: ul.solve(ul.Scenario()), "not a Network"),
+        (lambda: ul.solve(ul.Scenario()), "Scenario, not Network"),
     ]:
         with pytest.raises(ul.InputError, match=message):
             call()

@@ -82,5 +82,5 @@ def test_a_users_answer_is_checked_again():
     assert ul.solve(net, lambda net, rng: boastful).sum_rate == honest.sum_rate
     with pytest.raises(ul.InfeasibleError, match="over its limit"):
         ul.solve(net, lambda net, rng: ul.solve(dataclasses.replace(net, cu_max_power_w=1, d2d_max_power_w=1)))
-    with pytest.raises(ul.InputError, match="NoneType, not a"):
+    with pytest.raises(ul.InputError, match="NoneType, not Allocation"):
         ul.solve(net, lambda net, rng: None)

@@ -42,6 +42,9 @@ def test_a_notebook_is_fit_to_teach_from(path):
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1)), "run `make notebooks`"
     outputs = [output for cell in code for output in cell.outputs]
     assert not [output for output in outputs if output.output_type == "error" or output.get("name") == "stderr"]
+    for cell in code:
+        if re.search(r"^figure(, .*)? = ", cell.source, re.MULTILINE):
+            assert sum("image/png" in output.get("data", {}) for output in cell.outputs) == 1, cell.source
     assert "widgets" not in notebook.metadata
     assert path.stat().st_size < 600_000
 

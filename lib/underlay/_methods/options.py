@@ -7,6 +7,8 @@ from typing import Any
 from underlay._model import checks
 from underlay._model.checks import InputError
 
+_MAX_ITERATIONS = 100_000  # Every iterate is kept.
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
@@ -35,6 +37,8 @@ class Options:
         for name in ("tolerance", "gap", "time_limit_s"):
             if not (name == "time_limit_s" and isinstance(values[name], float) and values[name] == math.inf):
                 values[name] = checks.real_number(name, values[name], "non-negative")
+        if self.max_iterations > _MAX_ITERATIONS:
+            raise InputError(f"max_iterations is {self.max_iterations}; give at most {_MAX_ITERATIONS}")
         if self.gap >= 1:
             raise InputError(f"gap is {self.gap:g}; give a share under 1, such as 0.005 for 0.5%")
 

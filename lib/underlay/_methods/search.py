@@ -9,7 +9,7 @@ import numpy as np
 
 from underlay._methods.alternating import alternating, with_powers
 from underlay._methods.options import Options
-from underlay._methods.sharing import Sharing
+from underlay._methods.sharing import Sharing, members
 from underlay._model.allocation import Allocation
 from underlay._model.network import Network
 
@@ -56,9 +56,7 @@ class Search:
     def __init__(self, sharing: Sharing, deadline: float) -> None:
         self.sharing, self.deadline = sharing, deadline
         snr = sharing.net.snr[:, 1:, 1:]
-        # Pairs by how much they and pair m hear each other, on each subchannel.
-        rivals = np.argsort(-(1 + snr) * (1 + snr.transpose(0, 2, 1)), axis=2, kind="stable")
-        self._rival_lists = cache(lambda n, m: rivals[n, m].tolist())
+        self.coupling = (1 + snr) * (1 + snr.transpose(0, 2, 1))  # (N, M, M) how much two pairs hear each other
         self.strongest_first = np.argsort(-np.einsum("nrr->nr", snr).max(axis=0), kind="stable").tolist()
 
     def best_from(self, start: list[int], rng: np.random.Generator) -> list[int]:
@@ -112,13 +110,7 @@ class Search:
         return best is not None
 
     def _rival_bits(self, n: int, m: int, pairs: int) -> list[int]:
-        bits: list[int] = []
-        for rival in self._rival_lists(n, m):
-            if pairs >> rival & 1:
-                bits.append(1 << rival)
-                if len(bits) == _RIVALS:
-                    break
-        return bits
+        return [1 << rival for rival in sorted(members(pairs), key=self.coupling[n, m].item)[-_RIVALS:]]
 
     def _exchange_subchannels(self, sets: list[int]) -> bool:
         """Let whole sets trade subchannels: pairs that suit each other may suit another CU better."""

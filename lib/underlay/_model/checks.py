@@ -96,4 +96,4 @@ def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
 def require_type(name: str, value: Any, kind: type, remedy: str) -> None:
     """Refuse a `value` that is not a `kind`."""
     if not isinstance(value, kind):
-        raise InputError(f"{name} is a {type(value).__name__}, not a {kind.__name__}; {remedy}")
+        raise InputError(f"{name} has the type {type(value).__name__}, not {kind.__name__}; {remedy}")

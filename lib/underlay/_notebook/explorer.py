@@ -18,7 +18,7 @@ from underlay._plots.style import styled
 _DPI = 130
 
 
-@styled
+@styled()
 def snapshot(
     seed: int = 0,
     n_pairs: int = 12,
@@ -59,7 +59,7 @@ def explorer() -> Any:
         # The relaxation is too slow to follow a slider.
         "method": widgets.Dropdown(options=[m for m in METHODS if m != "relaxation"], description="method", **look),
     }
-    picture, message = widgets.Image(format="png", layout={"max_width": "100%"}), widgets.HTML()
+    picture, message = widgets.Image(format="png", layout={"width": "100%", "max_width": "910px"}), widgets.HTML()
 
     def redraw(_change: object = None) -> None:
         try:

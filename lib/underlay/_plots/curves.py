@@ -28,7 +28,7 @@ _AXIS_LABELS = {
 }
 
 
-@styled
+@styled()
 def curves(summary: pd.DataFrame, x: str | None = None, ylabel: str = SUM_RATE, ax: Axes | None = None) -> Figure:
     """Each method's mean and 95% interval, from `summarise` or `compare`, against the field `x` that varies."""
     x = _varied_field(summary, x)
@@ -38,7 +38,7 @@ def curves(summary: pd.DataFrame, x: str | None = None, ylabel: str = SUM_RATE, 
     return figure
 
 
-@styled
+@styled()
 def figure_1(summary: pd.DataFrame) -> Figure:
     """The paper's Fig. 1 from `summarise`: means with 95% intervals above, standard deviations below."""
     x = _varied_field(summary, "n_pairs")
@@ -55,7 +55,7 @@ def figure_1(summary: pd.DataFrame) -> Figure:
     return figure
 
 
-@styled
+@styled()
 def figure_2(summary: pd.DataFrame) -> Figure:
     """The paper's Fig. 2 from `experiments.figure_2_summary`, over the number of samples behind each point.
 
@@ -78,7 +78,7 @@ def figure_2(summary: pd.DataFrame) -> Figure:
     return figure
 
 
-@styled
+@styled()
 def rate_against_time(rates: pd.DataFrame, seconds: pd.DataFrame, ax: Axes | None = None) -> Figure:
     """A marker per method, from `summarise` of one point's "sum_rate" and of its "seconds"."""
     figure, ax = canvas(ax, 3.4)

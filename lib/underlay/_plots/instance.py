@@ -16,11 +16,12 @@ from underlay._methods.alternating import History
 from underlay._methods.equations import checked_powers
 from underlay._model.allocation import Allocation
 from underlay._model.checks import InputError
-from underlay._model.network import Network
+from underlay._model.network import Layout, Network
 from underlay._model.units import w_to_dbm
 from underlay._plots.style import MARKERS, PALETTE, SUM_RATE, canvas, plain, styled
 
 _MAX_LABELS = 40
+_SIDES = {(0, 1): "center", (0, -1): "center", (1, 0): "left", (-1, 0): "right"}
 _SHOWN_RANGE_DB = 60
 _OFF_COLOUR = "0.55"
 # The easiest to tell apart come first. Grey means "off".
@@ -31,7 +32,26 @@ def _colours(subchannel: ArrayLike) -> list[str]:
     return [_COLOURS[n % len(_COLOURS)] if n >= 0 else _OFF_COLOUR for n in np.asarray(subchannel)]
 
 
-@styled
+def _user_names(net: Network) -> list[str]:
+    return [*(f"CU {plain(name)}" for name in net.cu_ids), *map(plain, net.pair_ids)]
+
+
+def _label_users(ax: Axes, names: list[str], layout: Layout) -> None:
+    """Put each transmitter's name on whichever side is farthest from the markers and the names so far."""
+    senders_m = np.vstack([layout.cu_m, layout.tx_m])
+    taken_m = np.vstack([senders_m, layout.rx_m, layout.bs_m])
+    reach_m = 0.05 * np.ptp(taken_m, axis=0).max()
+    for name, position_m in zip(names, senders_m, strict=True):
+        places_m = position_m + reach_m * np.array(list(_SIDES))
+        others_m = taken_m[(taken_m != position_m).any(axis=1)]
+        clearance_m = np.linalg.norm(places_m[:, None] - others_m, axis=2).min(axis=1, initial=2 * reach_m)
+        side = clearance_m.argmax()
+        (x, y), alignment = list(_SIDES.items())[side]
+        ax.annotate(name, position_m, (5 * x, 7 * y), textcoords="offset points", size=6, ha=alignment, va="center")
+        taken_m = np.vstack([taken_m, places_m[side]])
+
+
+@styled()
 def cell_map(subject: Network | Allocation, ax: Axes | None = None) -> Figure:
     """The users from above. Each CU has its subchannel's colour, as do the pairs that an allocation puts there."""
     net = subject.network if isinstance(subject, Allocation) else subject
@@ -51,13 +71,7 @@ def cell_map(subject: Network | Allocation, ax: Axes | None = None) -> Figure:
     ax.scatter(layout.cu_m[:, 0], layout.cu_m[:, 1], s=36, c=cu_colours, marker="s", edgecolors="black", zorder=3)
     ax.scatter(layout.bs_m[0], layout.bs_m[1], s=50, c="black", marker="^", zorder=3)
     if net.n_cus + net.n_pairs <= _MAX_LABELS:
-        names = [*(f"CU {name}" for name in net.cu_ids), *net.pair_ids]
-        # A pair's label goes on the side away from its receiver.
-        sides = np.r_[np.full(net.n_cus, 8), np.where(layout.rx_m[:, 1] > layout.tx_m[:, 1], -7, 6)]
-        for name, position_m, side in zip(names, np.vstack([layout.cu_m, layout.tx_m]), sides, strict=True):
-            ax.annotate(
-                plain(name), position_m, (0, side), textcoords="offset points", size=6, ha="center", va="center"
-            )
+        _label_users(ax, _user_names(net), layout)
     key = [("base station", "^", "black"), ("CU", "s", "black"), ("pair's tx", "o", "black"), ("its rx", "o", "white")]
     handles = [Line2D([], [], ls="", marker=shape, mfc=fill, mec="black", label=name) for name, shape, fill in key]
     if isinstance(subject, Allocation):
@@ -71,7 +85,7 @@ def cell_map(subject: Network | Allocation, ax: Axes | None = None) -> Figure:
     return figure
 
 
-@styled
+@styled()
 def user_rates(allocation: Allocation, ax: Axes | None = None) -> Figure:
     """A bar for each user's rate, grouped and coloured by subchannel, with the CUs' floors marked."""
     net, (figure, ax) = allocation.network, canvas(ax)
@@ -84,16 +98,16 @@ def user_rates(allocation: Allocation, ax: Axes | None = None) -> Figure:
     ax.plot(
         place[: net.n_cus], net.cu_min_rate, "_", color="black", markersize=8, markeredgewidth=1.5, label="CU's floor"
     )
-    names = [*(f"CU {name}" for name in net.cu_ids), *net.pair_ids]
+    names = _user_names(net)
     shown = place if len(names) <= _MAX_LABELS else place[:0]
-    ax.set_xticks(shown, map(plain, names[: len(shown)]), rotation=90, fontsize=6)
+    ax.set_xticks(shown, names[: len(shown)], rotation=90, fontsize=6)
     ax.grid(False, axis="x")
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1))
     ax.set(xlabel="Users, by subchannel (silent pairs last)", ylabel="Rate (bit/s/Hz)")
     return figure
 
 
-@styled
+@styled()
 def power_map(net: Network, power_w: ArrayLike, ax: Axes | None = None) -> Figure:
     """Every transmitter's power (N, M+1) on every subchannel. A cell 60 dB under the highest limit is blank."""
     figure, ax = canvas(ax, 1.8)
@@ -114,7 +128,7 @@ def power_map(net: Network, power_w: ArrayLike, ax: Axes | None = None) -> Figur
     return figure
 
 
-@styled
+@styled()
 def convergence(histories: Mapping[str, History]) -> Figure:
     """The objective and the step size at each iteration, for runs of Algorithm 1 under their labels."""
     figure, top = canvas(None, 3.4)

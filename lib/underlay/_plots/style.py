@@ -1,11 +1,11 @@
 """One look for every figure: sized for a journal column, with a colour and a marker for each method."""
 
 import io
-from collections.abc import Callable, Iterable
-from functools import wraps
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import cycle
 from pathlib import Path
-from typing import Any, ParamSpec
+from typing import Any
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -49,23 +49,24 @@ _METHODS = {
 }
 _OTHER_COLOURS = ["#332288", PALETTE[9], "#882255", PALETTE[5], "#999933"]
 
-_Arguments = ParamSpec("_Arguments")
-
 
 def use_style() -> None:
     """Give every later Matplotlib figure the look of this package's."""
     plt.rcParams.update(_RC)
 
 
-def styled(draw: Callable[_Arguments, Figure]) -> Callable[_Arguments, Figure]:
-    """Draw in the package's style, and leave the caller's as it is."""
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw in the package's style, and leave the caller's as it is.
 
-    @wraps(draw)
-    def in_style(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> Figure:
-        with plt.rc_context(_RC):
-            return draw(*args, **kwargs)
-
-    return in_style
+    Not `rc_context`, which would also undo Jupyter's switch to inline figures if the first one is made inside it.
+    """
+    before = {name: plt.rcParams[name] for name in _RC}
+    use_style()
+    try:
+        yield
+    finally:
+        plt.rcParams.update(before)
 
 
 def canvas(ax: Axes | None, height_in: float = 2.7) -> tuple[Figure, Axes]:
@@ -102,6 +103,6 @@ def save(figure: Figure, path: PathLike, data: pd.DataFrame | None = None) -> No
 def write_image(figure: Figure, path: PathLike) -> None:
     """One image, in the format that its suffix names. A PDF carries no date, so it is the same each time."""
     content, kind = io.BytesIO(), Path(path).suffix[1:].lower()
-    with plt.rc_context(_RC):
+    with styled():
         figure.savefig(content, format=kind, dpi=300, metadata={"CreationDate": None} if kind == "pdf" else None)
     write_atomically(path, content.getvalue())
