@@ -16,7 +16,6 @@ from underlay._methods.pricing import best_surplus, solo_rates
 from underlay._methods.search import Search, better_of, compile_search, improve
 from underlay._methods.sharing import Sharing
 from underlay._model.allocation import Allocation
-from underlay._model.checks import Floats
 from underlay._model.display import Displayed
 from underlay._model.network import Network, require_feasible
 from underlay._model.units import rate_of
@@ -165,18 +164,19 @@ class _Proof:
             # The root is priced even so: its bound is the answer if time runs out among the branches.
             if parts and not is_root:
                 return bound, parts
-            columns_before = self.packing.worth()
+            worth_before = self.packing.worth()
             bound = min(bound, self._patient_bound(allowed, prices) if is_root else self._bound(allowed, prices))
             if bound <= self.goal or self.seconds_left() <= 0:
                 break
-            if parts or self.packing.worth() == columns_before:
+            if parts or self.packing.worth() == worth_before:
                 return bound, parts or _split(allowed, prices)
         return bound, []
 
     def _bound(self, allowed: list[int], prices: Prices, raised_by: float = 0.0, share_of_time: float = 1.0) -> float:
         """The bound at `prices`, raised by a share of their way to the solo rates. Infinite if time runs out."""
         deadline, bound = self._after(share_of_time), 0.0
-        pair: Floats = prices.pair + raised_by * np.maximum(self.solo - prices.pair, 0)
+        pair = prices.pair + raised_by * np.maximum(self.solo - prices.pair, 0)
+        # What the prices leave of the gap may go to the tolerance, which speeds up the search.
         room = np.clip(self.goal - prices.estimate, 0.1 * self.gap * self.reached, 0.5 * self.gap * self.reached)
         for n in range(self.net.n_cus):
             reached = self.sharing.value(n, 0) if raised_by else prices.surplus[n]
@@ -205,7 +205,7 @@ def _split(allowed: list[int], prices: Prices) -> list[list[int]]:
     elsewhere = prices.usage.sum(axis=0) - prices.usage.max(axis=0)
     if not (elsewhere > 1e-6).any():
         return []
-    m = int((elsewhere * prices.pair).argmax() if (elsewhere * prices.pair).max() > 1e-6 else elsewhere.argmax())
+    m = int((elsewhere * (elsewhere > 1e-6) * prices.pair).argmax())
     main = prices.usage[:, m].argmax()
     return [
         [pairs & ~(1 << m) if (n == main) == leaves_main else pairs for n, pairs in enumerate(allowed)]

@@ -143,9 +143,7 @@ def evaluate(net: Network, subchannel: ArrayLike, cu_power_w: ArrayLike, d2d_pow
             f"CU {net.cu_ids[n]!r} (index {n}) gets {rate[n, 0]:.10g} bit/s/Hz, under its floor of "
             f"{net.cu_min_rate[n]:.10g}; raise its power, or lower the pairs' on its subchannel"
         )
-    cu_rate, d2d_rate = rate[:, 0].copy(), rate[:, 1:].sum(axis=0)
-    for array in (chosen, d2d_w, cu_rate, d2d_rate):
-        array.flags.writeable = False
+    chosen, d2d_w, cu_rate, d2d_rate = map(checks.read_only, (chosen, d2d_w, rate[:, 0], rate[:, 1:].sum(axis=0)))
     return Allocation(net, chosen, cu_w, d2d_w, cu_rate, d2d_rate)
 
 

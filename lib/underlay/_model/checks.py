@@ -25,6 +25,11 @@ class InfeasibleError(InputError):
     """A constraint of (4) cannot be met, or an allocation breaks one."""
 
 
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False
+    return array
+
+
 def require_size(n_cus: int, n_pairs: int) -> None:
     """Refuse a network past the size limit, before its gains are allocated."""
     count = n_cus * (n_pairs + 1) ** 2
@@ -69,8 +74,7 @@ def real_array(name: str, value: ArrayLike, sign: Sign = "any", remedy: str = ""
         wanted = "finite" if sign == "any" else f"finite and {sign}"
         hint = f" ({remedy})" if remedy and math.isfinite(found) else ""
         raise InputError(f"{name}{index or ''} is {found:g}; it must be {wanted}{hint}")
-    array.flags.writeable = False
-    return array
+    return read_only(array)
 
 
 def per_user(name: str, value: ArrayLike, count: int, sign: Sign, remedy: str = "") -> Floats:
@@ -78,9 +82,7 @@ def per_user(name: str, value: ArrayLike, count: int, sign: Sign, remedy: str = 
     array = real_array(name, value, sign, remedy)
     if array.shape not in ((), (count,)):
         raise InputError(f"{name} has shape {array.shape}; give one number, or one for each of {count} users")
-    array = np.full(count, array)
-    array.flags.writeable = False
-    return array
+    return read_only(np.full(count, array))
 
 
 def one_of(name: str, value: Any, choices: Iterable[str]) -> str:

@@ -110,13 +110,13 @@ class Network(Displayed):
     @cached_property
     def max_power_w(self) -> Floats:
         """(N, M+1) each transmitter's limit on each subchannel; column 0 is the CU."""
-        return _read_only(np.c_[self.cu_max_power_w, np.tile(self.d2d_max_power_w, (self.n_cus, 1))])
+        return checks.read_only(np.c_[self.cu_max_power_w, np.tile(self.d2d_max_power_w, (self.n_cus, 1))])
 
     @cached_property
     def snr(self) -> Floats:
         """(N, M+1, M+1) gain * power limit / noise: the gains in the units that the solvers work in."""
         with np.errstate(over="ignore"):
-            return _read_only(self.gains / self.noise_w * self.max_power_w[:, None, :])
+            return checks.read_only(self.gains / self.noise_w * self.max_power_w[:, None, :])
 
     @cached_property
     def _floor_sinr(self) -> Floats:
@@ -157,11 +157,6 @@ def require_feasible(net: Network) -> None:
             f"power, under its floor of {net.cu_min_rate[n]:.10g}{others}; "
             "lower cu_min_rate or raise cu_max_power_w"
         )
-
-
-def _read_only(array: Floats) -> Floats:
-    array.flags.writeable = False
-    return array
 
 
 def _checked_gains(gains: ArrayLike) -> Floats:
