@@ -22,8 +22,8 @@ from underlay._sweep.run import sweep
 from underlay._sweep.summary import compare, export, summarise
 
 if _TYPE_CHECKING:
-    from underlay import plots as plots
-    from underlay import workbook as workbook
+    import underlay.plots as plots
+    import underlay.workbook as workbook
 
 __all__ = [
     "Allocation",
@@ -41,10 +41,12 @@ __all__ = [
     "load",
     "load_sweep",
     "paper",
+    "plots",
     "save",
     "solve",
     "summarise",
     "sweep",
+    "workbook",
 ]
 
 
