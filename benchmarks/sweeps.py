@@ -5,9 +5,12 @@ import time
 import tracemalloc
 from typing import Any
 
+import numpy as np
+
 import underlay as ul
 
-DROPS = 4000
+DROPS = 1000
+ROUNDS = 12
 
 
 def seconds(drops: int, n_jobs: int, **keywords: Any) -> float:
@@ -19,11 +22,13 @@ def seconds(drops: int, n_jobs: int, **keywords: Any) -> float:
 def time_against_workers_and_drops() -> None:
     seconds(1, 1)
     print(f"\nStarting two workers takes {seconds(8, 2):.1f} s, once a process.")
-    tenth_s, one_s, two_s = seconds(DROPS // 10, 1), seconds(DROPS, 1), seconds(DROPS, 2)
-    with tempfile.TemporaryDirectory() as folder:
-        seconds(8, 2, cache=folder, seed=1)
-        storing_s, stored_s = seconds(DROPS, 2, cache=folder), seconds(DROPS, 2, cache=folder)
-    print("\n| `alternating` at M = 20 | Time | Ratio |\n|---|---|---|")
+    rounds = []
+    for _ in range(ROUNDS):  # The cases take turns, so a busy spell slows them alike.
+        plain = [seconds(DROPS // 10, 1), seconds(DROPS, 1), seconds(DROPS, 2)]
+        with tempfile.TemporaryDirectory() as folder:
+            rounds.append([*plain, seconds(DROPS, 2, cache=folder), seconds(DROPS, 2, cache=folder)])
+    tenth_s, one_s, two_s, storing_s, stored_s = np.mean(rounds, axis=0)
+    print(f"\n| `alternating` at M = 20 | Mean of {ROUNDS} rounds | Ratio |\n|---|---|---|")
     print(f"| {DROPS // 10} drops, one worker | {tenth_s:.1f} s | |")
     print(f"| {DROPS} drops, one worker | {one_s:.1f} s | {one_s / tenth_s:.1f} times as long |")
     print(f"| {DROPS} drops, two workers | {two_s:.1f} s | {one_s / two_s:.2f} times as fast as one |")
@@ -33,7 +38,7 @@ def time_against_workers_and_drops() -> None:
 
 def memory_against_drops() -> None:
     print("\n| Drops of `matching`, two workers | Peak allocated by the caller | The table |\n|---|---|---|")
-    for drops in (DROPS, 10 * DROPS):
+    for drops in (3 * DROPS, 30 * DROPS):
         tracemalloc.start()
         table = ul.sweep(ul.Scenario(2), methods="matching", drops=drops, n_jobs=2, progress=False)
         _, peak_bytes = tracemalloc.get_traced_memory()

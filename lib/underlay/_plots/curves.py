@@ -70,7 +70,7 @@ def figure_2(summary: pd.DataFrame) -> Figure:
         count, colour = summary[summary["method"] == method].set_index("pairs")["count"], looks[method]["color"]
         bottom.bar(count.index + shift, count, 0.44, color=colour, linewidth=0)
         for pairs, samples in count.items():
-            height = tallest[pairs] + 0.04 * tallest.max()
+            height = tallest[pairs] + 0.07 * tallest.max()
             bottom.text(pairs + 1.1 * shift, height, str(samples), color=colour, size=6, rotation=90, ha="center")
     bottom.set(xlabel="Number of D2D pairs on the subchannel", ylabel="Samples", ylim=(0, 1.5 * summary["count"].max()))
     bottom.set_xticks(range(summary["pairs"].max() + 1))

@@ -69,8 +69,8 @@ def sweep(
             series[point, index] = new_series(varied, label, digests[index], study)
             for row in store.finished_rows(series[point, index]):
                 table.put(point, index, row)
-        functions = (*study.methods, metrics, *(varied.path_loss for varied in scenarios))
-        code_digest = fingerprint([function for function in functions if callable(function)])
+        if own := list(filter(callable, (*study.methods, metrics, *(varied.path_loss for varied in scenarios)))):
+            code_digest = fingerprint(own)
 
     if not table.done.all():
         chunks = table.chunks(scenarios)

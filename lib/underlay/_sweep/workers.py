@@ -2,15 +2,17 @@
 
 import pickle
 import queue
+import sys
 import time
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 
 import cloudpickle
 from joblib import Parallel, delayed, parallel_config
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from underlay._model.checks import InputError
 from underlay._sweep.fingerprint import SOURCE_DIGEST
@@ -25,7 +27,7 @@ _MAX_WITHOUT_WORKERS_S = 600
 def in_process(study: Study, chunks: Iterator[Chunk]) -> Batches:
     warm_up(study)
     # One BLAS thread everywhere: more would crowd the other workers, and change the last digits.
-    with threadpool_limits(1):
+    with _thread_pools(len(sys.modules)).limit(limits=1):
         for chunk in chunks:
             yield from ([result] for result in trials(study, chunk))
 
@@ -73,6 +75,12 @@ def on_dask(study: Study, chunks: Iterator[Chunk], scheduler: Any) -> Batches:
             running.remove(future)
             yield future.result()
     raise TimeoutError(f"the Dask cluster had no worker for {_MAX_WITHOUT_WORKERS_S} s; start some and run again")
+
+
+@lru_cache(1)
+def _thread_pools(_modules_loaded: int) -> ThreadpoolController:
+    """Finding the BLAS libraries takes milliseconds, so a worker looks again only after an import."""
+    return ThreadpoolController()
 
 
 def _packed(study: Study, chunk: Chunk) -> bytes:
