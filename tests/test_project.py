@@ -1,6 +1,7 @@
 """What holds of the repository as a whole."""
 
 import ast
+import io
 import re
 import subprocess
 import sys
@@ -52,19 +53,26 @@ def test_make_refuses_a_misspelt_variable():
     assert "unknown variable DROP" in done.stderr
 
 
+def committed(name):
+    """A file as of the last commit, since a quick `make figures` may have replaced the one on disk."""
+    if not (ROOT / ".git").exists():
+        pytest.skip("not a git checkout")
+    return io.BytesIO(subprocess.check_output(["git", "show", f"HEAD:{name}"], cwd=ROOT))
+
+
 def test_the_committed_figures_are_whole_and_at_full_scale():
     pictures = list((ROOT / "figures").glob("*.png"))
     assert all(path.with_suffix(".pdf").exists() and path.with_suffix(".csv").exists() for path in pictures)
-    summary = pd.read_csv(ROOT / "figures" / "figure_1.csv").query("method != 'relaxation'")
+    summary = pd.read_csv(committed("figures/figure_1.csv")).query("method != 'relaxation'")
     assert (len(summary), set(summary["drops"]), set(summary["failures"])) == (80, {500}, {0})
 
 
 def test_the_readme_quotes_the_committed_results():
-    readme = " ".join((ROOT / "README.md").read_text("utf-8").split())
-    share = pd.read_csv(ROOT / "figures" / "share_of_bound.csv").query("n_pairs == 20").set_index("method")["mean"]
+    readme = " ".join(committed("README.md").read().decode().split())
+    share = pd.read_csv(committed("figures/share_of_bound.csv")).query("n_pairs == 20").set_index("method")["mean"]
     for method in ("alternating", "relaxation", "local-search"):
         assert f"{share[method]:.1%}" in readme
-    for claim in pd.read_csv(ROOT / "figures" / "claims.csv").itertuples():
+    for claim in pd.read_csv(committed("figures/claims.csv")).itertuples():
         assert f"| {claim.claim} | {claim.measured} | {claim.verdict} |" in readme
 
 
