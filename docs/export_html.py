@@ -14,6 +14,7 @@ from nbconvert import HTMLExporter
 
 ROOT = Path(__file__).parents[1]
 CODE_OR_MATH = re.compile(r"```.*?```|`[^`]*`|\$\$(?P<block>.+?)\$\$|\$(?P<inline>[^$]+)\$", re.DOTALL)
+UNDERLINE = re.compile(r"<munder>(<mi>\w</mi>)<mo[^>]*>[^<]*</mo></munder>")
 TEMPLATE = """
 {%- extends "lab/index.html.j2" -%}
 {%- block html_head_js -%}{%- endblock -%}
@@ -21,7 +22,9 @@ TEMPLATE = """
 {%- block html_head_js_mermaidjs -%}{%- endblock -%}
 {%- block extra_css -%}
 <style>
-main {max-width: 62em; margin: auto}
+main {max-width: 1060px; margin: auto}
+.jp-InputArea pre {white-space: pre-wrap}
+.jp-RenderedMarkdown pre {margin-bottom: 1em !important}
 summary {cursor: pointer; margin: 0.3em 0 0.6em 2em; font-family: sans-serif}
 math[display="block"] {margin: 0.8em 0; font-size: 1.15em}
 </style>
@@ -46,7 +49,10 @@ def page(source: Path) -> str:
         """Markdown would mangle MathML, so a plain word holds each formula's place."""
         if not match.lastgroup:
             return match[0]
-        formulas.append(convert(match[match.lastgroup], display=match.lastgroup))
+        latex = match[match.lastgroup].replace(r"\arg", r"\text{arg}\,")  # The converter lacks it.
+        mathml = convert(latex, display=match.lastgroup)
+        # Browsers draw an underline as a stretched bar only if a maths font is installed.
+        formulas.append(UNDERLINE.sub(r'<mrow style="border-bottom: 1px solid">\1</mrow>', mathml))
         return f"FORMULA{len(formulas) - 1}X"
 
     for cell in notebook.cells:

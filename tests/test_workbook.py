@@ -96,6 +96,7 @@ def test_exported_pages_stand_alone(tmp_path):
     for page in tmp_path.rglob("*.html"):
         html = page.read_text("utf-8")
         assert not re.search(r'src="http|FORMULA\d', html)
+        assert not re.search(r"<m[io][^>]*>\\", html), f"{page.name} has a formula that was not converted"
         for target in re.findall(r'(?:href|src)="([^":#]+)["#]', html):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
     first = (tmp_path / "notebooks" / "01_system_model.html").read_text("utf-8")
