@@ -14,7 +14,7 @@ LAB_FLAGS =
 
 VARIABLES := PYTHON DROPS SEED JOBS FIGURES CACHE SCHEDULER NETWORK METHOD LOAD LAB_FLAGS
 GIVEN := $(foreach name,$(.VARIABLES),$(if $(filter command line,$(origin $(name))),$(name)))
-UNKNOWN := $(filter-out $(VARIABLES) command line,$(GIVEN))
+UNKNOWN := $(filter-out $(VARIABLES),$(GIVEN))
 ifneq ($(UNKNOWN),)
 $(error unknown variable $(UNKNOWN); choose from $(VARIABLES))
 endif

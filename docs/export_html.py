@@ -37,7 +37,7 @@ math[display="block"] {margin: 0.8em 0; font-size: 1.15em}
 """
 
 
-def page(source: Path) -> str:
+def page(source: Path, exporter: HTMLExporter) -> str:
     """The HTML of a notebook or a Markdown file, with its formulas as MathML."""
     if source.suffix == ".ipynb":
         notebook = nbformat.read(source, 4)
@@ -58,7 +58,6 @@ def page(source: Path) -> str:
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
             cell.source = CODE_OR_MATH.sub(set_aside, cell.source)
-    exporter = HTMLExporter(raw_template=TEMPLATE, exclude_input_prompt=True, exclude_output_prompt=True)
     title = notebook.cells[0].source.splitlines()[0].lstrip("# ")
     html, _ = exporter.from_notebook_node(notebook, {"metadata": {"name": title}})
     html = re.sub(r"FORMULA(\d+)X", lambda match: formulas[int(match[1])], html)
@@ -67,12 +66,13 @@ def page(source: Path) -> str:
 
 def export(folder: Path) -> None:
     shutil.copytree(ROOT / "figures", folder / "figures", dirs_exist_ok=True)
+    exporter = HTMLExporter(raw_template=TEMPLATE, exclude_input_prompt=True, exclude_output_prompt=True)
     for source in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.ipynb")]:
         target = folder / (
             "index.html" if source.name == "README.md" else source.relative_to(ROOT).with_suffix(".html")
         )
         target.parent.mkdir(exist_ok=True)
-        target.write_text(page(source), "utf-8")
+        target.write_text(page(source, exporter), "utf-8")
     print(f"Open {folder / 'index.html'}")
 
 

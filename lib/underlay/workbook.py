@@ -1,6 +1,6 @@
 """What the notebooks call besides the library. These need the 'notebooks' extra."""
 
-from underlay._notebook.explorer import explorer, snapshot
+from underlay._notebook.explorer import explorer
 from underlay._notebook.start import begin, checkout_file
 
-__all__ = ["begin", "checkout_file", "explorer", "snapshot"]
+__all__ = ["begin", "checkout_file", "explorer"]

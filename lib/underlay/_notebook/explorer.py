@@ -19,7 +19,7 @@ _DPI = 130
 
 
 @styled()
-def snapshot(
+def _snapshot(
     seed: int = 0,
     n_pairs: int = 12,
     max_pair_distance_m: float = 50.0,
@@ -47,7 +47,7 @@ def explorer() -> Any:
     from IPython.display import Image
 
     if os.environ.get("UNDERLAY_STATIC"):
-        return Image(_png(snapshot()), alt="The explorer's cell map and rates at its first setting")
+        return Image(_png(_snapshot()), alt="The explorer's cell map and rates at its first setting")
     compile_search()
     look = {"style": {"description_width": "9.5em"}, "layout": {"width": "26em"}}
     slider = {"continuous_update": False, **look}
@@ -63,7 +63,7 @@ def explorer() -> Any:
 
     def redraw(_change: object = None) -> None:
         try:
-            picture.value = _png(snapshot(**{name: control.value for name, control in controls.items()}))
+            picture.value = _png(_snapshot(**{name: control.value for name, control in controls.items()}))
             message.value, picture.layout.display = "", None
         except InputError as error:
             message.value = f'<p role="alert"><b>No allocation:</b> {escape(str(error))}</p>'

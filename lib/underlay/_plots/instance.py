@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import seaborn as sns
@@ -18,7 +19,7 @@ from underlay._model.allocation import Allocation
 from underlay._model.checks import InputError
 from underlay._model.network import Layout, Network
 from underlay._model.units import w_to_dbm
-from underlay._plots.style import MARKERS, PALETTE, SUM_RATE, canvas, plain, styled
+from underlay._plots.style import COLUMN_IN, MARKERS, PALETTE, SUM_RATE, canvas, plain, styled
 
 _MAX_LABELS = 40
 _SIDES = {(0, 1): "center", (0, -1): "center", (1, 0): "left", (-1, 0): "right"}
@@ -131,9 +132,7 @@ def power_map(net: Network, power_w: ArrayLike, ax: Axes | None = None) -> Figur
 @styled()
 def convergence(histories: Mapping[str, History]) -> Figure:
     """The objective and the step size at each iteration, for runs of Algorithm 1 under their labels."""
-    figure, top = canvas(None, 3.4)
-    top.remove()
-    top, bottom = figure.subplots(2, sharex=True)
+    figure, (top, bottom) = plt.subplots(2, sharex=True, figsize=(COLUMN_IN, 3.4))
     for (label, history), marker in zip(histories.items(), MARKERS * len(histories), strict=False):
         top.plot(history.sum_rate, marker=marker, markersize=2.5, label=f"{plain(label)}: {history.status}")
         bottom.semilogy(1 + np.arange(len(history.step_size)), history.step_size, marker=marker, markersize=2.5)
