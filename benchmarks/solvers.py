@@ -18,7 +18,7 @@ import underlay as ul
 DROPS = 40
 SIZES = [(5, 5), (10, 5), (20, 5), (50, 5), (100, 5), (200, 5), (20, 10), (20, 20), (100, 20)]
 GROWTH_DROPS = 3
-MAX_CVXPY_GAINS = 20_000  # Past this many, CVXPY takes a minute or more for one drop.
+MAX_CVXPY_GAINS = 20_000  # Larger sizes skip CVXPY, to keep the benchmark short.
 WITH_CVXPY = partial(ul.solve, backend="cvxpy")
 FIRST_CALLS = """
 import time, underlay as ul
