@@ -76,7 +76,7 @@ def initial_point(net: Network, omega: ArrayLike) -> Floats:
 
 
 def algorithm_1(net: Network, omega: ArrayLike, start_w: ArrayLike | None = None, **options: Any) -> History:
-    """Table I: a local optimum of (11) for the weights `omega` (N, M), by solving (15) again and again.
+    """Table I: a stationary point of (11) for the weights `omega` (N, M), by solving (15) again and again.
 
     start_w: (N, M+1) feasible powers; `initial_point` by default. By (5), power where omega is 0 is dropped.
     options: backend, tolerance (epsilon), max_iterations (L), max_newton_steps.

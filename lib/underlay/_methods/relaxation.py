@@ -1,4 +1,7 @@
-"""The paper's `fmincon` curve: a local solve of (8) with omega in [0, 1]. Its value bounds nothing."""
+"""The paper's `fmincon` curve: a local solve of (8) with omega in [0, 1].
+
+The relaxation's optimum is a valid upper bound on (4). A local solver can stop below it, so this value is not one.
+"""
 
 import numpy as np
 from scipy.optimize import minimize
