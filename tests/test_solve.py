@@ -84,3 +84,18 @@ def test_a_users_answer_is_checked_again():
         ul.solve(net, lambda net, rng: ul.solve(dataclasses.replace(net, cu_max_power_w=1, d2d_max_power_w=1)))
     with pytest.raises(ul.InputError, match="NoneType, not Allocation"):
         ul.solve(net, lambda net, rng: None)
+
+
+def test_search_is_never_below_matching():
+    """Gains within 30 dB of each other, where switching a link off often beats every local climb."""
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        n_cus, n_pairs = rng.integers(1, 4, 2)
+        net = ul.Network(10 ** rng.uniform(0, 3, (n_cus, n_pairs + 1, n_pairs + 1)), 1, 1, 1, seed % 2)
+        assert ul.solve(net, "local-search").sum_rate >= ul.solve(net, "matching").sum_rate
+
+
+def test_search_switches_off_a_cu_without_a_floor():
+    """Two pairs that do not hear each other get 6 bits each, but only while the CU, of 7 bits, is off."""
+    net = ul.Network([[[127, 1e4, 1e4], [1e4, 63, 0], [1e4, 0, 63]]], 1, 1, 1, 0)
+    assert ul.solve(net, "local-search").sum_rate == pytest.approx(12, abs=1e-4)

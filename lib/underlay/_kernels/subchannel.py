@@ -69,6 +69,12 @@ def _new_set(size: int) -> _Set:
 
 
 @helper
+def _lower(bound: float, candidate: float) -> float:
+    """The lower of two bounds. A candidate that is NaN proves nothing."""
+    return candidate if candidate < bound else bound
+
+
+@helper
 def _gather(snr: Floats, links: Ints, k: int, s: _Set) -> None:
     for i in range(k):
         for j in range(k):
@@ -242,6 +248,14 @@ def local_value(snr: Floats, floor_sinr: float, members: bytes, cap: int, level:
         level[j] = 0.0
     for j in range(k):
         level[links[j]] = s.level[j]
+    if floor_sinr == 0 and k > 1:  # A CU without a floor may be best off, which no climb in log-power reaches.
+        _gather(snr, links[1:], k - 1, s)
+        _newton(s, k - 1, 0.0, False, 0.0, 1e-3, cap)
+        without = _feasible_value(s, k - 1, 0.0)
+        if without > value:
+            value, level[0] = without, 0.0
+            for j in range(1, k):
+                level[links[j]] = s.level[j - 1]
     return value
 
 
@@ -259,7 +273,7 @@ def _reach(s: _Set, k: int) -> bool:
             inverse[i, j] = -s.step[i] * s.cross[i, j]
         inverse[i, i] = 1.0
     for p in range(k):
-        if not inverse[p, p] > 0:
+        if inverse[p, p] <= 0:
             return False
         scale, inverse[p, p] = 1 / inverse[p, p], 1.0
         for j in range(k):
@@ -305,9 +319,9 @@ def _tighten(s: _Set, k: int, needed: float) -> float:
         ceiling = _top_rate(s, k)
         if ceiling <= needed or sweep == _TIGHTENING_SWEEPS - 1:
             break
-        raised, keep = False, np.exp(needed - ceiling)
+        raised = False
         for i in range(k):
-            lowest = (1 + s.top[i]) * keep - 1
+            lowest = np.expm1(np.log1p(s.top[i]) - (ceiling - needed))
             raised |= lowest > 1.2 * s.target[i]
             s.target[i] = max(s.target[i], lowest)
         if not raised:
@@ -366,14 +380,14 @@ def _rule_out(job: Pricing, s: _Set, k: int, cost: float, boxes: Floats, toleran
         for i in range(k):
             s.target[i], s.top[i] = boxes[height, 0, i], boxes[height, 1, i]
         needed = job.best[0] + cost + tolerance
-        bound = min(boxes[height, 2, 0], _tighten(s, k, needed))
+        bound = _lower(boxes[height, 2, 0], _tighten(s, k, needed))
         if bound <= needed:
             continue
         intercept = _chords(s, k)
         for i in range(k):
             s.level[i] = np.sqrt(s.least[i])
         chord_bound = _newton(s, k, job.target[0], True, needed - intercept, 0.2 * tolerance, cap)
-        bound = min(bound, intercept + chord_bound)
+        bound = _lower(bound, intercept + chord_bound)
         if bound <= needed:
             continue
         value = _feasible_value(s, k, job.target[0]) - cost
@@ -442,11 +456,11 @@ def advance(job: Pricing, tolerance: float, cap: int, work: int) -> bool:
         for index in range(job.n_open[depth] if depth else size - 1):
             link = job.open_links[depth, index + (depth == 0)]
             sinr = _joining_sinr(job, s, k, link)
-            if sinr >= job.target[link]:
+            if not sinr < job.target[link]:
                 job.open_links[k, count] = link
                 count, more = count + 1, more + np.log1p(sinr) - job.price[link]
-        if ceiling > job.best[0] + tolerance:
+        if not ceiling <= job.best[0] + tolerance:
             work -= _rule_out(job, s, k, cost, boxes, tolerance, cap)
-        if ceiling + more > job.best[0] + tolerance:
+        if not ceiling + more <= job.best[0] + tolerance:
             job.n_open[k], job.depth[0] = count, k
     return False

@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from underlay._methods.alternating import alternating, with_powers
+from underlay._methods.baselines import matching
 from underlay._methods.options import Options
 from underlay._methods.sharing import Sharing, members
 from underlay._model.allocation import Allocation
@@ -31,8 +32,10 @@ def improve(
     start: Allocation, sharing: Sharing, rng: np.random.Generator, options: Options, deadline: float
 ) -> Allocation:
     """The best allocation that a search from `start` finds by `deadline`, on `time.perf_counter`."""
-    sets = Search(sharing, deadline).best_from(sharing.adopt(start), rng)
+    matched = matching(start.network, rng, options)
+    sets = Search(sharing, deadline).best_from([sharing.adopt(start), sharing.adopt(matched)], rng)
     finished = time.perf_counter() < deadline
+    start = max(start, matched, key=lambda found: found.sum_rate)
     return replace(better_of(start, sharing.allocation(sets), options), converged=finished)
 
 
@@ -59,10 +62,10 @@ class Search:
         self.coupling = (1 + snr) * (1 + snr.transpose(0, 2, 1))  # (N, M, M) how much two pairs hear each other
         self.strongest_first = np.argsort(-np.einsum("nrr->nr", snr).max(axis=0), kind="stable").tolist()
 
-    def best_from(self, start: list[int], rng: np.random.Generator) -> list[int]:
-        """The best of descents from `start`, from all pairs off, and from random kicks to the best so far."""
+    def best_from(self, starts: list[list[int]], rng: np.random.Generator) -> list[int]:
+        """The best of descents from `starts`, from all pairs off, and from random kicks to the best so far."""
         total = self.sharing.total
-        best = max(self.descend(start), self.descend([0] * len(start)), key=total)
+        best = max(map(self.descend, [*starts, [0] * len(starts[0])]), key=total)
         for _ in range(_MAX_KICKS if self.strongest_first else 0):
             if self.sharing.solves > _KICK_SOLVES:
                 break
