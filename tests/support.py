@@ -25,11 +25,16 @@ def wild_network(seed, max_cus=4, max_pairs=7):
     return ul.Network(gains, 1e-13, cu_max_w, d2d_max_w, alone * rng.choice([0, 0.1, 0.5, 0.9, 1 - 1e-7, 1], n_cus))
 
 
-def plain_sum_rate(net, allocation):
-    """(1)-(3) in loops, after checking every constraint of (4)."""
+def plain_sum_rate(net, allocation, proof=False):
+    """(1)-(3) in loops, after checking every constraint of (4).
+
+    proof: it is a certificate's, which may use the tolerances of `evaluate` if a floor leaves next to no room.
+    """
+    is_cornered = proof and (np.log2(1 + net.snr[:, 0, 0]) * (1 - 1e-6) < net.cu_min_rate).any()
+    over, under = (1e-9, 1e-9) if is_cornered else (1e-12, 1e-10)
     assert np.all((allocation.subchannel >= -1) & (allocation.subchannel < net.n_cus))
-    assert np.all((allocation.cu_power_w >= 0) & (allocation.cu_power_w <= net.cu_max_power_w * (1 + 1e-12)))
-    assert np.all((allocation.d2d_power_w >= 0) & (allocation.d2d_power_w <= net.d2d_max_power_w * (1 + 1e-12)))
+    assert np.all((allocation.cu_power_w >= 0) & (allocation.cu_power_w <= net.cu_max_power_w * (1 + over)))
+    assert np.all((allocation.d2d_power_w >= 0) & (allocation.d2d_power_w <= net.d2d_max_power_w * (1 + over)))
     total = 0.0
     for n, gain in enumerate(net.gains):
         power = {0: allocation.cu_power_w[n]}
@@ -37,7 +42,7 @@ def plain_sum_rate(net, allocation):
         for rx in power:
             interference = sum(gain[rx, tx] * power[tx] for tx in power if tx != rx)
             rate = math.log2(1 + gain[rx, rx] * power[rx] / (interference + net.noise_w))
-            assert rx > 0 or rate >= net.cu_min_rate[n] - 1e-10
+            assert rx > 0 or rate >= net.cu_min_rate[n] - under
             total += rate
     return total
 

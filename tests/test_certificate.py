@@ -26,7 +26,7 @@ def test_bound_against_exhaustive_search(seed):
     net, reached = tiny(seed)
     proof = ul.certify(net, gap=1e-4)
     assert proof.converged
-    assert reached <= proof.upper_bound <= plain_sum_rate(net, proof.allocation) / (1 - 1e-4) + 1e-12
+    assert reached <= proof.upper_bound <= plain_sum_rate(net, proof.allocation, True) / (1 - 1e-4) + 1e-12
     for starved in STARVED:
         assert ul.certify(net, **{"time_limit_s": 1} | starved).upper_bound >= max(reached, proof.allocation.sum_rate)
 
@@ -47,11 +47,11 @@ def test_exact_pricing_alone_covers_every_set(seed, cap):
 def test_bound_against_every_method(seed):
     net = wild_network(seed) if seed % 2 else ul.Scenario(2 + seed // 4, fading="rayleigh").drop(seed)
     proof = ul.certify(net)
-    reached = max(plain_sum_rate(net, proof.allocation), *(ul.solve(net, method).sum_rate for method in METHODS))
+    reached = max(plain_sum_rate(net, proof.allocation, True), *(ul.solve(net, method).sum_rate for method in METHODS))
     assert proof.status == "gap met"
     assert reached <= proof.upper_bound <= proof.allocation.sum_rate / 0.995
     starved = ul.certify(net, **{"time_limit_s": 0.3} | STARVED[seed // 2 % 4])
-    assert starved.upper_bound >= max(reached, plain_sum_rate(net, starved.allocation))
+    assert starved.upper_bound >= max(reached, plain_sum_rate(net, starved.allocation, True))
     assert starved.converged == (starved.gap <= 0.005)
 
 

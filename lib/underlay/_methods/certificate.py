@@ -10,12 +10,13 @@ import numpy as np
 
 from underlay._methods.alternating import alternating
 from underlay._methods.baselines import matching
+from underlay._methods.feasible import repair
 from underlay._methods.options import Options, options_from
 from underlay._methods.packing import Packing, Prices
 from underlay._methods.pricing import best_surplus, solo_rates
 from underlay._methods.search import Search, better_of, compile_search, improve
 from underlay._methods.sharing import Sharing
-from underlay._model.allocation import Allocation
+from underlay._model.allocation import FLOOR_TOLERANCE, POWER_TOLERANCE, Allocation, evaluate
 from underlay._model.display import Displayed
 from underlay._model.network import Network, require_feasible
 from underlay._model.units import rate_of
@@ -25,6 +26,8 @@ _UNPRICED_SEARCH_S = 2.0
 _MAX_BRANCHES = 2000
 _MAX_ROUNDS = 30  # Of exact pricing in one branch.
 _FINEST_GAP = 1e-6
+_MARGIN = 1e-3  # Of the tolerances of `evaluate`, to keep rounding on the right side of them.
+_MATERIAL = 1e-4  # The share that using those tolerances must gain.
 _ROUNDING = 1e-9  # The share added to the bound for floating-point error.
 
 _EXPLANATIONS = {
@@ -78,14 +81,36 @@ def certify(net: Network, gap: float = 0.005, time_limit_s: float = 60.0, **opti
     compile_certificate()
     proof = _Proof(net, settings)
     searched = proof.search()
-    bound = proof.prove() if net.n_pairs <= _MAX_PRICED_PAIRS else proof.solo_bound
-    allocation = better_of(searched, proof.sharing.allocation(proof.sets), settings)
-    result = Certificate(bound * (1 + _ROUNDING), replace(allocation, converged=searched.converged), "gap met")
+    bound = (proof.prove() if net.n_pairs <= _MAX_PRICED_PAIRS else proof.solo_bound) * (1 + _ROUNDING)
+    found = proof.sharing.allocation(proof.sets)
+    allocation, relaxed = better_of(searched, _moved_to(net, found, 0), settings), _moved_to(net, found, 1 - _MARGIN)
+    if allocation.sum_rate < min((1 - gap) * bound, (1 - _MATERIAL) * relaxed.sum_rate):
+        allocation = relaxed
+    if not bound >= allocation.sum_rate:
+        raise ArithmeticError(f"the bound {bound!r} is under a feasible {allocation.sum_rate!r}; please report this")
+    result = Certificate(bound, replace(allocation, converged=searched.converged), "gap met")
     if result.gap <= gap:
         return result
     if net.n_pairs > _MAX_PRICED_PAIRS:
         return replace(result, status="too large")
     return replace(result, status="time limit" if proof.seconds_left() <= 0 else "work limit")
+
+
+def _relaxed(net: Network, share: float) -> Network:
+    """`net` with its limits and floors eased by this share of what `evaluate` tolerates."""
+    return replace(
+        net,
+        cu_max_power_w=net.cu_max_power_w * (1 + share * POWER_TOLERANCE),
+        d2d_max_power_w=net.d2d_max_power_w * (1 + share * POWER_TOLERANCE),
+        cu_min_rate=np.maximum(net.cu_min_rate - share * FLOOR_TOLERANCE, 0),
+    )
+
+
+def _moved_to(net: Network, found: Allocation, share: float) -> Allocation:
+    """An allocation of the relaxed network as one of `net`, using only this share of the tolerances."""
+    inner = _relaxed(net, share)
+    power_w = repair(inner, found.power_w / inner.max_power_w) * inner.max_power_w
+    return evaluate(net, found.subchannel, power_w[:, 0], power_w[:, 1:].sum(axis=0))
 
 
 @cache
@@ -101,11 +126,11 @@ class _Proof:
     def __init__(self, net: Network, options: Options) -> None:
         self.net, self.options, self.gap = net, options, max(options.gap, _FINEST_GAP)
         self.deadline = time.perf_counter() + options.time_limit_s
-        self.sharing = Sharing(net, options.max_newton_steps)
+        self.sharing = Sharing(_relaxed(net, 1 + _MARGIN), options.max_newton_steps)
         self.packing = Packing(self.sharing)
         self.sets = [0] * net.n_cus
-        self.solo = solo_rates(net)
-        self.solo_bound = float(self.solo.sum() + rate_of(net.snr[:, 0, 0]).sum())
+        self.solo = solo_rates(self.sharing.net)
+        self.solo_bound = float(self.solo.sum() + rate_of(self.sharing.net.snr[:, 0, 0]).sum())
 
     def seconds_left(self) -> float:
         return self.deadline - time.perf_counter()
@@ -130,11 +155,20 @@ class _Proof:
             first, deadline = alternating, self._after(0.3)
         else:  # Algorithm 1 cannot be interrupted, and at this size it could outlast the limit.
             first, deadline = matching, min(self.deadline, time.perf_counter() + _UNPRICED_SEARCH_S)
-        found = improve(first(self.net, rng, self.options), self.sharing, rng, self.options, deadline)
+        exact = Sharing(self.net, self.options.max_newton_steps)
+        found = improve(first(self.net, rng, self.options), exact, rng, self.options, deadline)
         self._consider(self.sharing.adopt(found))
         return found
 
     def prove(self) -> float:
+        """The bound. Where the gap is out of reach, wider ones are tried, since their sets resolve sooner."""
+        bound = self._branch()
+        while self.goal < bound and self.gap < 0.5 and self.seconds_left() > 0:
+            self.gap *= 2
+            bound = min(bound, self._branch())
+        return bound
+
+    def _branch(self) -> float:
         """Improve `sets` and return the bound: the highest over branches that cover every assignment."""
         settled, branches = 0.0, [(-self.solo_bound, self.sharing.usable)]
         for visited in range(_MAX_BRANCHES):

@@ -15,8 +15,8 @@ from underlay._model.writing import PathLike, write_csv
 
 SILENT_RATE = 0.01  # bit/s/Hz; a pair under this is as good as off.
 _AT_FLOOR_RATE = 1e-3
-_FLOOR_TOLERANCE = 1e-9
-_POWER_TOLERANCE = 1e-9
+FLOOR_TOLERANCE = 1e-9  # bit/s/Hz that `evaluate` lets a rate fall short by.
+POWER_TOLERANCE = 1e-9  # The share by which it lets a power pass its limit.
 
 
 def cross_part(gains: Floats) -> Floats:
@@ -132,13 +132,13 @@ def evaluate(net: Network, subchannel: ArrayLike, cu_power_w: ArrayLike, d2d_pow
         ("CU", net.cu_ids, cu_w, net.cu_max_power_w),
         ("pair", net.pair_ids, d2d_w, net.d2d_max_power_w),
     ):
-        for k in np.flatnonzero(power_w > limit_w * (1 + _POWER_TOLERANCE)):
+        for k in np.flatnonzero(power_w > limit_w * (1 + POWER_TOLERANCE)):
             raise InfeasibleError(
                 f"{kind} {ids[k]!r} (index {k}) sends {power_w[k]:.10g} W, over its limit of "
                 f"{limit_w[k]:.10g} W; lower its power"
             )
     rate = link_rates(net, np.c_[cu_w, one_hot(chosen, net.n_cus) * d2d_w])
-    for n in np.flatnonzero(rate[:, 0] < net.cu_min_rate - _FLOOR_TOLERANCE):
+    for n in np.flatnonzero(rate[:, 0] < net.cu_min_rate - FLOOR_TOLERANCE):
         raise InfeasibleError(
             f"CU {net.cu_ids[n]!r} (index {n}) gets {rate[n, 0]:.10g} bit/s/Hz, under its floor of "
             f"{net.cu_min_rate[n]:.10g}; raise its power, or lower the pairs' on its subchannel"

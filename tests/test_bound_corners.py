@@ -1,0 +1,69 @@
+"""Nothing that `evaluate` accepts may beat the bound, in the corners where its tolerances or rounding decide."""
+
+import contextlib
+import dataclasses
+
+import numpy as np
+import pytest
+from support import wild_network
+
+import underlay as ul
+
+
+def boldest_answers(net, rng, count):
+    """Random answers that `evaluate` accepts, with the pairs as loud as its tolerances let them be."""
+    for _ in range(count):
+        subchannel = rng.integers(-1, net.n_cus, net.n_pairs)
+        cu_w = net.cu_max_power_w * (1 + 0.99e-9) * rng.choice([1, 1, rng.random(), 0], net.n_cus) ** (_ % 2)
+        d2d_w = net.d2d_max_power_w * (1 + 0.99e-9) * 10 ** -rng.exponential(1, net.n_pairs).round()
+        for n, gain in enumerate(net.gains):
+            sinr = np.expm1(max(net.cu_min_rate[n] - 0.99e-9, 0) * np.log(2))
+            heard_w = gain[0, 1:] @ (d2d_w * (subchannel == n))
+            if sinr > 0 and heard_w > 0:
+                d2d_w[subchannel == n] *= np.clip((cu_w[n] * gain[0, 0] / sinr - net.noise_w) / heard_w, 0, 1)
+        with contextlib.suppress(ul.InfeasibleError):
+            yield ul.evaluate(net, subchannel, cu_w, d2d_w).sum_rate
+
+
+def corner(kind, seed):
+    net, rng = wild_network(seed, 2, 3), np.random.default_rng(seed)
+    if kind == "floor at the rate alone":
+        return dataclasses.replace(net, cu_min_rate=np.log1p(net.snr[:, 0, 0]) / np.log(2))
+    if kind == "floor near the tolerance":
+        return dataclasses.replace(net, cu_min_rate=rng.choice([1e-12, 1e-9, 2e-9], net.n_cus))
+    snr = rng.uniform(0.5, 2, net.gains.shape) * {"faint": 1e-12, "loud": 1e20}[kind]
+    return ul.Network(snr, 1, 1, 1, np.log1p(snr[:, 0, 0]) * rng.choice([0, 0.01, 1], net.n_cus))
+
+
+@pytest.mark.filterwarnings("ignore:the native solver stalled")
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("kind", ["floor at the rate alone", "floor near the tolerance", "faint", "loud"])
+def test_nothing_accepted_beats_the_bound(kind, seed):
+    net = corner(kind, seed)
+    proof = ul.certify(net, time_limit_s=1)
+    reached = list(boldest_answers(net, np.random.default_rng(seed), 40))
+    assert len(reached) >= 10
+    assert proof.upper_bound >= max(*reached, proof.allocation.sum_rate)
+
+
+def test_a_floor_equal_to_the_rate_alone():
+    net = ul.Network([[[35, 1e-6], [0, 1e10]]], 1, 1, 1, np.log2(36))
+    assert ul.evaluate(net, [0], 1, 1.49e-10).sum_rate == pytest.approx(6.49, abs=0.01)
+    boldest = ul.evaluate(net, [0], 1 + 0.99e-9, 1.69e-3)
+    proof = ul.certify(net)
+    assert proof.converged
+    assert proof.upper_bound >= boldest.sum_rate > 29
+
+
+def test_every_snr_near_1e_minus_12():
+    """No link hears another, so all send at full power."""
+    snr = np.random.default_rng(0).uniform(0.5e-12, 2e-12, (1, 4, 4))
+    proof, optimum = ul.certify(ul.Network(snr, 1, 1, 1, 0)), np.trace(snr[0]) / np.log(2)
+    assert optimum * (1 - 1e-10) <= proof.upper_bound <= optimum / 0.995
+
+
+def test_asking_for_more_never_gives_less():
+    gains = np.full((1, 6, 6), 0.8) + 0.65 * np.eye(6)
+    net = ul.Network(gains, 1, 1, 1, 1.03)
+    strict, loose = ul.certify(net, time_limit_s=5), ul.certify(net, gap=0.05)
+    assert strict.upper_bound <= loose.upper_bound
