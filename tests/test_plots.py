@@ -60,6 +60,10 @@ def test_ids_and_labels_are_not_tex(summary):
     assert r"_\$\frac{\$ (5 failed)" in legend(figure)
 
 
+def test_a_label_says_how_many_rows_a_mean_leaves_out(summary):
+    assert legend(plots.curves(summary.assign(count=summary["drops"] - 1)))[0].endswith("(5 left out)")
+
+
 def test_the_map_colours_pairs_as_their_cu():
     allocation = ul.solve(ul.Scenario(8).drop(), "local-search")
     _, transmitters, _, cus, _ = plots.cell_map(allocation).axes[0].collections

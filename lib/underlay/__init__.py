@@ -18,8 +18,9 @@ from underlay._model.checks import InfeasibleError, InputError
 from underlay._model.network import Layout, Network
 from underlay._model.scenario import Scenario
 from underlay._sweep.cache import load_sweep
+from underlay._sweep.export import export
 from underlay._sweep.run import sweep
-from underlay._sweep.summary import compare, export, summarise
+from underlay._sweep.summary import compare, summarise
 
 if _TYPE_CHECKING:
     import underlay.plots as plots

@@ -107,7 +107,7 @@ def _varied_field(summary: pd.DataFrame, x: str | None) -> str:
 
 
 def _draw_means(ax: Axes, summary: pd.DataFrame, x: str) -> list[Any]:
-    """Returns the legend's handles. A label says if its method failed, or ran on fewer drops than the others."""
+    """Returns the legend's handles. A label says if its method failed, had fewer drops, or lacks values."""
     is_numeric, handles = pd.api.types.is_numeric_dtype(summary[x]), []
     for method, style in method_styles(summary["method"]).items():
         rows = summary[summary["method"] == method]
@@ -116,6 +116,8 @@ def _draw_means(ax: Axes, summary: pd.DataFrame, x: str) -> list[Any]:
             style["label"] += f" ({rows['drops'].max()} drops)"
         if "failures" in rows and rows["failures"].any():
             style["label"] += f" ({rows['failures'].sum()} failed)"
+        if {"drops", "count"} <= set(rows) and (left_out := (rows["drops"] - rows["count"]).sum()):
+            style["label"] += f" ({left_out} left out)"
         half_width = np.nan_to_num(rows["ci_high"] - rows["mean"])
         place = rows[x] if is_numeric else list(map(plain, rows[x]))
         handles.append(ax.errorbar(place, rows["mean"], half_width, capsize=1.5, elinewidth=0.7, capthick=0.7, **style))

@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from underlay._model.writing import PathLike, write_atomically, write_csv
+from underlay._sweep.export import with_index_as_columns
 
 COLUMN_IN = 3.5
 SUM_RATE = "Sum rate (bit/s/Hz)"
@@ -97,7 +98,7 @@ def save(figure: Figure, path: PathLike, data: pd.DataFrame | None = None) -> No
     for suffix in (".png", ".pdf"):
         write_image(figure, f"{Path(path)}{suffix}")
     if data is not None:
-        write_csv(data, f"{Path(path)}.csv", float_format="%.6g")
+        write_csv(with_index_as_columns(data), f"{Path(path)}.csv", float_format="%.6g")
 
 
 def write_image(figure: Figure, path: PathLike) -> None:

@@ -1,16 +1,20 @@
-"""Means, intervals and paired differences of a sweep's table, and their export."""
+"""Means, intervals and paired differences of a sweep's table."""
 
 from dataclasses import fields
-from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from underlay._methods.solve import BOUND
 from underlay._model import checks
 from underlay._model.checks import InputError
 from underlay._model.scenario import Scenario
-from underlay._model.writing import PathLike, write_atomically, write_csv
+
+FailedAs = float | Literal["auto"] | None
+
+_RATES = ("sum_rate",)  # The columns in which zero is the worst that a method can do.
 
 
 def point_columns(table: pd.DataFrame) -> list[str]:
@@ -19,11 +23,16 @@ def point_columns(table: pd.DataFrame) -> list[str]:
     return [column for column in table.columns if column in names]
 
 
-def summarise(table: pd.DataFrame, value: str = "sum_rate", *, failed_as: float | None = 0.0) -> pd.DataFrame:
-    """A row per point and method: drops, failures, unconverged, mean, std, ci_low and ci_high.
+def summarise(table: pd.DataFrame, value: str = "sum_rate", *, failed_as: FailedAs = "auto") -> pd.DataFrame:
+    """A row per point and method: drops, failures, unconverged, mean, std, ci_low, ci_high and count.
 
-    The interval is Student's, at 95%, for the mean of the column `value`.
-    failed_as: what a failed row counts as, so that failing cannot help a method. None leaves such rows out.
+    table: what `sweep` or `load_sweep` returned.
+    value: the column to average. The interval is Student's, at 95%, and `count` is the number of rows in the mean,
+        which leaves out NaN.
+    failed_as: what a failed row counts as; None leaves such rows out. "auto" counts a method's failure as a
+        `sum_rate` of zero, so that failing cannot help it, and leaves it out of any other column.
+
+    Raises InputError if `value` does not hold one number a row, or a method appears twice on one drop.
     """
     return _per_point_and_method(_scored(table, value, failed_as))
 
@@ -34,12 +43,13 @@ def compare(
     value: str = "sum_rate",
     *,
     ratio: bool = False,
-    failed_as: float | None = 0.0,
+    failed_as: FailedAs = "auto",
 ) -> pd.DataFrame:
     """`summarise` of each method's difference from `baseline`, or its ratio to it, drop by drop.
 
     Pairing removes the variation between drops, so the intervals are far narrower than those of the means.
-    `failures` counts the drops on which either method failed. A ratio to a failed baseline is left out.
+    `failures` counts the drops on which either method failed. `count` is the number of drops in the mean:
+    those on which both have a value and, for a ratio, the baseline's is not zero.
     """
     scored = _scored(table, value, failed_as)
     is_baseline = scored["method"] == checks.one_of("baseline", baseline, scored["method"].unique())
@@ -62,18 +72,7 @@ def statistics(samples: pd.DataFrame, by: list[str], value: str) -> pd.DataFrame
     return result.assign(ci_low=result["mean"] - half_width, ci_high=result["mean"] + half_width)
 
 
-def export(table: pd.DataFrame, path: PathLike, *, decimals: int = 2) -> None:
-    """Write any table as .csv, in full precision, or as .tex, a booktabs tabular with `decimals` places."""
-    checks.require_type("table", table, pd.DataFrame, "give what sweep, summarise or compare returned")
-    if checks.one_of("file type", Path(path).suffix.lower(), (".csv", ".tex")) == ".csv":
-        write_csv(table, path)
-        return
-    styled = table.style.hide(axis="index").format(precision=decimals, na_rep="--", escape="latex")
-    latex = styled.format_index(escape="latex", axis="columns").to_latex(hrules=True)
-    write_atomically(path, latex.encode())
-
-
-def _scored(table: pd.DataFrame, value: str, failed_as: float | None) -> pd.DataFrame:
+def _scored(table: pd.DataFrame, value: str, failed_as: FailedAs) -> pd.DataFrame:
     checks.require_type("table", table, pd.DataFrame, "give what sweep returned")
     keys = [*point_columns(table), "method", "drop_seed"]
     for column in (value, "converged", "error", *keys):
@@ -81,8 +80,14 @@ def _scored(table: pd.DataFrame, value: str, failed_as: float | None) -> pd.Data
     if table.duplicated(keys).any():
         raise InputError("the table holds a method twice on one drop; select one series, or label them apart")
     failed = table["error"].notna() & (table["error"] != "")  # Read back from CSV, no error is NaN.
+    if isinstance(failed_as, str):
+        checks.one_of("failed_as", failed_as, ["auto"])
+        # Zero is no upper bound, so a bound that failed is left out.
+        stand_in = np.where((table["method"] != BOUND) & (value in _RATES), 0.0, np.nan)
+    else:
+        stand_in = np.full(len(table), np.nan if failed_as is None else failed_as)
     try:
-        values = table[value].astype(float).mask(failed, np.nan if failed_as is None else failed_as)
+        values = np.where(failed, stand_in, table[value].astype(float))
     except (TypeError, ValueError):
         raise InputError(f"the column {value!r} does not hold one number a row; explode it first") from None
     return table[keys].assign(value=values, failed=failed, unconverged=~table["converged"] & ~failed)
@@ -93,5 +98,5 @@ def _per_point_and_method(scored: pd.DataFrame) -> pd.DataFrame:
     counts = scored.groupby(by, sort=False, dropna=False).agg(
         drops=("failed", "size"), failures=("failed", "sum"), unconverged=("unconverged", "sum")
     )
-    measured = statistics(scored, by, "value").drop(columns="count").reset_index(drop=True)
+    measured = statistics(scored, by, "value")[["mean", "std", "ci_low", "ci_high", "count"]].reset_index(drop=True)
     return counts.reset_index().join(measured)
