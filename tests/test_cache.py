@@ -1,5 +1,4 @@
 import errno
-import importlib
 import json
 import os
 import shutil
@@ -7,7 +6,7 @@ import signal
 import subprocess
 import sys
 import textwrap
-import threading
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -16,9 +15,10 @@ from support import DATA, untimed
 
 import underlay as ul
 from underlay._sweep import cache, trial
-from underlay._sweep.fingerprint import fingerprint
+from underlay._sweep.fingerprint import SOURCE_DIGEST, fingerprint, source_digest
 
 CELL = ul.Scenario(3, 2)
+RECHECKED = 3
 
 
 @pytest.fixture
@@ -54,7 +54,7 @@ def test_only_new_work_is_done(tmp_path, computed):
         ({"tolerance": 0.1}, 10),
         ({"seed": 1}, 10),
         ({"metrics": lambda found: {"powers": found.cu_power_w, "first": found.cu_rate[0]}}, 10),
-        ({"metrics": lambda found: {"powers": found.cu_power_w, "first": found.cu_rate[0]}}, 0),
+        ({"metrics": lambda found: {"powers": found.cu_power_w, "first": found.cu_rate[0]}}, RECHECKED),
     ]:
         computed.clear()
         table = run(tmp_path, **keywords)
@@ -80,6 +80,10 @@ def test_a_changed_algorithm_gets_no_stale_rows(tmp_path, computed, monkeypatch)
         "def a(): return b() + {}\ndef b(): return a()\ndef method(net, rng): return b()",
         "def make(k): return lambda net, rng: k\nmethod = make({})",
         "import functools\nmethod = functools.partial(ul.solve, max_iterations={})",
+        "from functools import *\ndef f(net, rng, k): pass\nmethod = update_wrapper(partial(f, k={}), f)",
+        "import functools\n@functools.singledispatch\ndef method(net, rng): return {}",
+        "from scipy.stats import norm\nLAW = norm({})\ndef method(net, rng): return LAW",
+        "import threading\nK = threading.Lock(), (k for k in ()), {}\ndef method(net, rng): return K",
         "import functools\n@functools.cache\ndef h(): return {}\ndef method(net, rng): return h()",
         "import numba\n@numba.njit\ndef h(): return {}\ndef method(net, rng): return h()",
         "import numpy as np\nW = np.zeros(9999)\nW[5000] = {}\ndef method(net, rng): return np.sum(W)",
@@ -97,23 +101,70 @@ def test_a_function_is_known_by_all_that_it_depends_on(source):
     assert fingerprint(define(one)) == fingerprint(define(moved)) != fingerprint(define(two))
 
 
-def test_an_edited_module_reaches_the_cache_and_the_workers(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
-    means = []
-    for name in ("matching", "random-assignment"):
-        (tmp_path / "own_scheme.py").write_text(f"def name():\n    return {name!r}\n")
-        importlib.reload(importlib.import_module("own_scheme"))
-        method = define("import own_scheme\ndef method(net, rng): return ul.solve(net, own_scheme.name())")
-        table = run(tmp_path / "cache", methods=method, n_jobs=2)
-        assert_frame_equal(untimed(table), untimed(run(None, methods=method)))
-        means.append(table["sum_rate"].mean())
-    assert means[0] != means[1]
+def test_a_crlf_checkout_has_the_same_digest(tmp_path):
+    package = Path(ul.__file__).parent
+    for path in package.rglob("*.py"):
+        copy = tmp_path / path.relative_to(package)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        copy.write_text(path.read_text("utf-8"), "utf-8", newline="\r\n")
+    assert source_digest(tmp_path) == SOURCE_DIGEST
+    for function in (ul.Scenario.drop, ul.evaluate, ul.solve, ul.certify, ul.paper.algorithm_1, trial.trials):
+        before = source_digest(tmp_path)
+        with (tmp_path / Path(function.__code__.co_filename).relative_to(package)).open("a") as file:
+            file.write("# edited")
+        assert source_digest(tmp_path) != before, function
 
 
-def test_a_function_that_cannot_be_fingerprinted_is_refused(tmp_path):
-    lock = threading.Lock()
-    with pytest.raises(ul.InputError, match="cache=None"):
-        run(tmp_path, methods=lambda net, rng: lock)
+@pytest.mark.parametrize("reads", ["Path(FILE).read_text()", "globals()['HIDDEN']"])
+def test_stored_rows_that_no_longer_hold_are_computed_again(tmp_path, computed, reads):
+    setting, folder = tmp_path / "method.txt", tmp_path / "cache"
+    method = define(
+        f"from pathlib import Path\nFILE = {str(setting)!r}\nmethod = lambda net, _: ul.solve(net, {reads})"
+    )
+
+    def choose(name):
+        setting.write_text(name)
+        method.__globals__["HIDDEN"] = name
+        computed.clear()
+
+    choose("matching")
+    run(folder, methods=[method, "matching"], drops=12)
+    choose("alternating")
+    with pytest.warns(UserWarning, match="'<lambda>' are computed again, because drop 0 had sum_rate"):
+        run(folder, methods=[method, "matching"])
+    assert len(computed) == RECHECKED + 10
+    computed.clear()
+    table = run(folder, methods=method, drops=12)
+    assert len(computed) == RECHECKED + 2
+    assert table["sum_rate"].tolist() == run(None, methods="alternating", drops=12)["sum_rate"].tolist()
+    assert ul.load_sweep(folder).groupby("series").size().tolist() == [12, 12, 12]
+
+
+@pytest.mark.parametrize("reader", ["metrics", "path_loss"])
+def test_every_function_of_the_users_is_rechecked(tmp_path, reader):
+    setting = tmp_path / "number.txt"
+    keywords = {
+        "metrics": {"metrics": lambda found: {"values": [float("nan"), float(setting.read_text())]}},
+        "path_loss": {"scenario": ul.Scenario(3, 2, path_loss=lambda d: d / 9 + float(setting.read_text()))},
+    }[reader]
+    setting.write_text("1")
+    assert_frame_equal(run(tmp_path, **keywords), run(tmp_path, **keywords))
+    setting.write_text("2")
+    with pytest.warns(UserWarning, match="computed again"):
+        assert_frame_equal(untimed(run(tmp_path, **keywords)), untimed(run(None, **keywords)))
+
+
+def test_a_passing_read_error_spoils_no_piece(tmp_path, computed, monkeypatch):
+    def stale(_path):
+        raise OSError(errno.EIO, os.strerror(errno.EIO))
+
+    run(tmp_path)
+    with monkeypatch.context() as patch, pytest.warns(UserWarning, match="cannot be read just now"):
+        patch.setattr(Path, "read_bytes", stale)
+        run(tmp_path, drops=2)
+    run(tmp_path)
+    assert len(computed) == 12
+    assert not list(tmp_path.rglob("*.damaged"))
 
 
 def test_ctrl_c_loses_no_finished_row(tmp_path, computed, monkeypatch):
@@ -134,9 +185,11 @@ def test_ctrl_c_loses_no_finished_row(tmp_path, computed, monkeypatch):
 
 SCRIPT = """
 import os, sys, time
+from scipy.stats import norm  # It holds NumPy's global generator, which differs in each process.
 import underlay as ul
 
 def slow(net, rng):
+    norm.cdf(0)
     with open(sys.argv[2], "a") as log:
         log.write("x")
     time.sleep(0.03)
@@ -158,7 +211,7 @@ def test_kill_9_then_resume_in_another_process(tmp_path):
     stored = len(ul.load_sweep(tmp_path / "cache"))
     assert 0 < stored < 40
     assert start(tmp_path, "second").wait(60) == 0
-    assert len((tmp_path / "second").read_text()) == 50 - stored
+    assert len((tmp_path / "second").read_text()) == 50 - stored + min(stored, RECHECKED)
     assert ul.load_sweep(tmp_path / "cache")["sum_rate"].tolist() == run(None, drops=50)["sum_rate"].tolist()
 
 

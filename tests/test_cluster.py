@@ -1,3 +1,4 @@
+import importlib
 import os
 import socket
 
@@ -42,6 +43,15 @@ def test_same_table_with_a_worker_killed_midway(cluster, tmp_path):
     assert int((tmp_path / "killed").read_text()) != os.getpid()
     assert_frame_equal(untimed(table), untimed(alone), check_exact=True)
     assert len(ul.load_sweep(tmp_path / "cache")) == len(alone)
+
+
+def test_workers_need_no_copy_of_the_users_module(cluster, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "only_here.py").write_text("def metrics(found): return {'number': NUMBER}")
+    module = importlib.import_module("only_here")
+    for module.NUMBER in (1, 2):
+        table = ul.sweep(CELL, drops=3, metrics=module.metrics, scheduler=cluster.scheduler_address)
+        assert set(table["number"]) == {module.NUMBER}
 
 
 def test_an_address_will_do(cluster):

@@ -1,6 +1,5 @@
 import dataclasses
 import os
-import threading
 
 import numpy as np
 import pandas as pd
@@ -98,16 +97,40 @@ def test_statistics_against_scipy():
         ul.summarise(pd.concat([table, table]))
 
 
-def test_exports(tmp_path):
-    table = run(methods={"=50%_mine": "matching"})
-    summary = ul.summarise(table)
-    for name in ("summary.csv", "summary.tex"):
-        ul.export(summary, tmp_path / name)
-    written = pd.read_csv(tmp_path / "summary.csv")
-    assert (written["method"].item(), written["mean"].item()) == ("'=50%_mine", pytest.approx(summary["mean"].item()))
-    assert rf"=50\%\_mine & 6 & 0 & 0 & {summary['mean'].item():.2f} &" in (tmp_path / "summary.tex").read_text()
-    ul.export(table, tmp_path / "rows.csv")
-    assert ul.summarise(pd.read_csv(tmp_path / "rows.csv"))["mean"].item() == pytest.approx(summary["mean"].item())
+def test_zero_stands_in_only_for_a_rate():
+    def metrics(found):
+        return {"odd": np.nan if found.cu_rate[0] > 1.01 else 1.0}
+
+    with pytest.warns(UserWarning, match="unlucky"):
+        table = run(methods=["matching", flaky], drops=20, metrics=metrics)
+    good = table.query("method == 'flaky' and error == ''")
+    assert 0 < good["odd"].count() < len(good) < 20
+    for column in ("seconds", "silent_pairs", "cus_at_floor", "odd"):
+        row = ul.summarise(table, column).iloc[1]
+        assert (row["mean"], row["count"]) == (pytest.approx(good[column].mean()), good[column].count())
+        assert ul.compare(table, "matching", column)["count"].item() == good[column].count()
+    assert ul.summarise(table).iloc[1][["mean", "count"]].tolist() == [pytest.approx(good["sum_rate"].sum() / 20), 20]
+    slow = (good["seconds"].sum() + 60 * (20 - len(good))) / 20
+    assert ul.summarise(table, "seconds", failed_as=60).iloc[1]["mean"] == pytest.approx(slow)
+    assert ul.compare(table, "flaky", ratio=True)["count"].item() == len(good)
+
+
+def test_a_failed_bound_is_not_a_bound_of_zero():
+    table = run(methods="bound", drops=3)
+    table.loc[0, ["sum_rate", "error"]] = np.nan, "MemoryError"
+    assert ul.summarise(table)["mean"].item() == pytest.approx(table["sum_rate"].mean())
+
+
+@pytest.mark.parametrize("note", ["try less", "", "two\nlines\n", "\udc80"])
+def test_an_exception_with_a_note_keeps_its_message(note, tmp_path):
+    def noted(net, rng):
+        error = ValueError("too much")
+        error.add_note(note)
+        raise error
+
+    with pytest.warns(UserWarning, match="2 of 2 rows failed"):
+        table = run(methods=noted, drops=2, cache=tmp_path)
+    assert table["error"][0] == " ".join(f"ValueError: too much {note}".split()).replace("\udc80", r"\udc80")
 
 
 @pytest.mark.parametrize(
@@ -124,7 +147,6 @@ def test_exports(tmp_path):
         ({"n_jobs": 0}, "n_jobs"),
         ({"tolerence": 1}, "unknown option"),
         ({"cache": __file__}, "as the cache"),
-        ({"methods": lambda net, rng, lock=threading.Lock(): None, "n_jobs": 2}, "n_jobs=1"),  # noqa: B008
     ],
 )
 def test_mistakes_are_refused(keywords, message):

@@ -6,7 +6,6 @@ import json
 import time
 import uuid
 import warnings
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, fields
 from functools import cache
 from importlib.metadata import version
@@ -71,16 +70,21 @@ class Cache:
         self._unwritten_s = self._write_s = 0.0
         self._warned = False
 
-    def finished_rows(self, series: Series) -> Iterator[Row]:
-        """The stored rows, less the failed ones: their cause may since have been mended."""
+    def resume(self, series: Series, n_drops: int) -> list[Row]:
+        """The stored rows of the first `n_drops`, in order, less the failed ones, whose cause may have been mended."""
+        while (self.folder / _next_key(series.header["key"])).is_dir():  # As often as `start_afresh` was called.
+            series.header["key"] = _next_key(series.header["key"])
+        rows: dict[int, Row] = {}
         for path in sorted((self.folder / series.header["key"]).glob("*.json")):
-            content = _read(path)
-            if content is None:
-                warnings.warn(f"the cache piece {path} is damaged; its rows are computed again", stacklevel=2)
-                with contextlib.suppress(OSError):  # Another run may have moved it first.
-                    path.rename(path.with_suffix(".damaged"))
-            else:
-                yield from (row for row in content["rows"] if not row["error"])
+            content = _read(path, "its rows are computed again", set_aside=True)
+            rows |= {row["drop"]: row for row in (content["rows"] if content else ()) if not row["error"]}
+        return [rows[drop] for drop in sorted(rows) if drop < n_drops]
+
+    def start_afresh(self, series: Series) -> None:
+        """Give `series` a new folder. Its rows so far stay for `load_sweep`, but no sweep uses them again."""
+        series.header["key"] = _next_key(series.header["key"])
+        with contextlib.suppress(OSError):  # `flush` reports a folder that cannot be written.
+            (self.folder / series.header["key"]).mkdir(exist_ok=True)
 
     def add(self, series: Series, row: Row) -> None:
         series.rows.append(row)
@@ -119,9 +123,8 @@ def load_sweep(cache: PathLike) -> pd.DataFrame:
     """
     rows: dict[tuple[str, int], Row] = {}
     for path in sorted(Path(cache).glob("*/*.json")):
-        content = _read(path)
+        content = _read(path, "its rows are left out")
         if content is None:
-            warnings.warn(f"the cache piece {path} is damaged; its rows are left out", stacklevel=2)
             continue
         header = content["series"]
         point = {name: tuple(v) if np.ndim(v) else v for name, v in header["scenario"].items()}
@@ -139,13 +142,33 @@ def _checksum(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def _read(path: Path) -> dict[str, Any] | None:
-    """The content of a piece, or None if it is damaged."""
+def _next_key(key: str) -> str:
+    digest, _, restarts = key.partition("-")
+    return f"{digest}-{int(restarts or 0) + 1}"
+
+
+def _read(path: Path, consequence: str, set_aside: bool = False) -> dict[str, Any] | None:
+    """The content of a piece, or None and a warning. Only a piece that was read and found damaged is set aside."""
     try:
-        piece = json.loads(path.read_bytes())
+        content = _checked_content(path)
+    except OSError as error:
+        warnings.warn(f"the cache piece {path} cannot be read just now ({error.strerror}); {consequence}", stacklevel=3)
+        return None
+    if content is None:
+        warnings.warn(f"the cache piece {path} is damaged; {consequence}", stacklevel=3)
+        if set_aside:
+            with contextlib.suppress(OSError):  # Another run may have moved it first.
+                path.rename(path.with_suffix(".damaged"))
+    return content
+
+
+def _checked_content(path: Path) -> dict[str, Any] | None:
+    text = path.read_bytes()
+    try:
+        piece = json.loads(text)
         is_newer = piece["format"] == _FORMAT and piece["version"] > _VERSION
         is_whole = piece["sha256"] == _checksum(piece["content"])
-    except (OSError, ValueError, LookupError, TypeError):
+    except (ValueError, LookupError, TypeError):
         return None
     if is_newer:
         raise InputError(f"{path} has format version {piece['version']}, from a later release; upgrade underlay")

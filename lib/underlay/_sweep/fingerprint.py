@@ -1,53 +1,54 @@
-"""Digests that change whenever a result could: of the package's algorithms, and of users' functions."""
+"""Digests of the package's algorithms and of users' functions. What they miss is left to `recheck`."""
 
-import copyreg
-import dis
 import hashlib
-import site
 import sys
-import sysconfig
-import types
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
-from functools import cached_property
-from importlib import import_module
 from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 
 from underlay._model.checks import InputError
+from underlay._sweep.by_value import is_filled, module_contents, recipe
+from underlay._sweep.own_code import PACKAGE, global_names, imported_inside, is_library, is_own
 
-_PACKAGE = Path(__file__).resolve().parents[1]
-_INSTALLED = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-_LIBRARY_FOLDERS = [_PACKAGE, *(Path(folder).resolve() for folder in _INSTALLED)]
+# Every file that a row depends on. Plots and summaries are not among them.
+_SOURCES = ("_model/*.py", "_kernels/*.py", "_methods/*.py", "_sweep/trial.py")
 _CLASS_NOISE = {"__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__", "_abc_impl"}
 
 
-def _source_digest() -> str:
-    """Of every file that a row depends on. Plots and summaries are not among them."""
-    patterns = ("_model/*.py", "_kernels/*.py", "_methods/*.py", "_sweep/trial.py")
-    paths = [path for pattern in patterns for path in sorted(_PACKAGE.glob(pattern))]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+def _text(path: Path) -> bytes:
+    """A source file, whichever line ends its checkout has."""
+    return path.read_bytes().replace(b"\r\n", b"\n")
+
+
+def source_digest(package: Path) -> str:
+    """Of the algorithms in the folder `package`."""
+    paths = [path for pattern in _SOURCES for path in sorted(package.glob(pattern))]
+    return hashlib.sha256(b"".join(map(_text, paths))).hexdigest()
 
 
 # Taken at import, so that it describes the code that is running even if the files change later.
-SOURCE_DIGEST = _source_digest()
+SOURCE_DIGEST = source_digest(PACKAGE)
 
 
 def fingerprint(value: Any) -> str:
     """A digest of `value` that is the same in every process.
 
-    For a function it covers the code, defaults and closure, and the globals and helpers that these reach.
-    Installed libraries count by name and version. Files that the function reads are not seen.
+    A function counts by its code, defaults, closure and the globals that it names, a module of the user's by all
+    that it holds, a library by its name and version, and any other object by what pickle would store.
     """
     digest = hashlib.sha256()
     try:
         for part in _parts(value, {}):
-            digest.update(b"%d:%b" % (len(part), part))
-    except (TypeError, RecursionError) as error:
+            digest.update(b"%d:" % len(part))
+            digest.update(part)
+    except RecursionError:
         raise InputError(
-            f"the cache cannot tell when one of your functions changes ({error}); "
+            "one of your functions holds an object that is nested too deeply for the cache to tell when it changes; "
             "keep that object out of the function, or pass cache=None"
         ) from None
     return digest.hexdigest()
@@ -56,11 +57,11 @@ def fingerprint(value: Any) -> str:
 def _parts(value: Any, entered: dict[int, int]) -> Iterator[bytes]:
     """`entered` numbers the objects on the way here, so that a cycle ends, and all code met so far."""
     yield type(value).__name__.encode()
-    if value is None or value is ... or type(value) in (bool, int, float, complex, str, range):
+    if value is None or type(value) in (bool, int, float, complex, str):
         yield repr(value).encode()
-    elif isinstance(value, bytes):
+    elif type(value) is bytes:
         yield value
-    elif isinstance(value, np.ndarray) and type(value) is np.ndarray and not value.dtype.hasobject:
+    elif type(value) is np.ndarray and not value.dtype.hasobject:
         yield from (f"{value.dtype}{value.shape}".encode(), value.tobytes())
     elif id(value) in entered:
         yield b"again %d" % entered[id(value)]
@@ -70,7 +71,7 @@ def _parts(value: Any, entered: dict[int, int]) -> Iterator[bytes]:
         entered[id(value)] = len(entered)
         for item in _contents(value):
             yield from _parts(item, entered)
-        if not isinstance(value, types.FunctionType | types.ModuleType | type):
+        if not isinstance(value, FunctionType | ModuleType | type):
             del entered[id(value)]  # It may be a temporary, whose id is used again.
         yield b"end"
 
@@ -79,87 +80,35 @@ def _contents(value: Any) -> list[Any]:
     """The simpler values that decide how `value` behaves."""
     if type(value) in (list, tuple):
         return list(value)
-    if type(value) in (dict, types.MappingProxyType):
+    if type(value) is dict:
         return list(value.items())
-    if isinstance(value, types.CodeType):
+    if isinstance(value, CodeType):  # Without its file and line numbers.
         arguments = (value.co_argcount, value.co_kwonlyargcount, value.co_varnames)
         return [value.co_code, value.co_consts, value.co_names, value.co_exceptiontable, arguments]
-    if isinstance(value, types.FunctionType):
-        return _function_contents(value)
-    if isinstance(value, types.ModuleType):
-        return _module_contents(value)
+    if isinstance(value, FunctionType):
+        closure = [cell.cell_contents for cell in value.__closure__ or () if is_filled(cell)]
+        own = [value.__code__, value.__defaults__, value.__kwdefaults__, closure]
+        if is_library(home := value.__globals__.get("__name__")):
+            return [*own, _release(home)]
+        named = [value.__globals__[name] for name in sorted(global_names(value) & value.__globals__.keys())]
+        imported = [_text(item) if isinstance(item, Path) else item for item in imported_inside(value)]
+        return [*own, named, imported, vars(value)]
+    if isinstance(value, ModuleType):
+        return sorted(module_contents(value).items()) if is_own(value) else _release(value.__name__)
     if isinstance(value, type):
-        module = sys.modules.get(value.__module__)
-        if module and _is_library(module):
-            return [module, value.__qualname__]
+        if is_library(value.__module__):
+            return [*_release(value.__module__), value.__qualname__]
         # A dataclass's bookkeeping is already in the methods that it generates.
-        own = {k: v for k, v in vars(value).items() if k not in _CLASS_NOISE and "__dataclass" not in k}
-        return [value.__qualname__, value.__bases__, sorted(own.items())]
-    if isinstance(value, types.MethodType):
-        return [value.__func__, value.__self__]
-    if isinstance(value, property):
-        return [value.fget, value.fset]
-    if isinstance(value, cached_property):
-        return [value.func]
-    if isinstance(value, staticmethod | classmethod):
-        return [value.__func__]
-    if callable(value) and (inner := getattr(value, "__wrapped__", None)):  # lru_cache, numba.njit
-        return [type(value), inner]
+        members = {k: v for k, v in vars(value).items() if k not in _CLASS_NOISE and "__dataclass" not in k}
+        return [value.__qualname__, value.__bases__, sorted(members.items())]
+    if isinstance(value, Dispatcher):  # Numba pickles a random id with it.
+        return [value.py_func]
     if is_dataclass(value) and type(value).__module__.startswith("underlay."):  # Without cached properties.
         return [(field.name, getattr(value, field.name)) for field in fields(value)]
-    # How pickle would rebuild it; nothing is unpickled.
-    reduce = copyreg.dispatch_table.get(type(value))
-    recipe = reduce(value) if reduce else value.__reduce_ex__(4)
-    return [list(part) if isinstance(part, Iterator) else part for part in recipe]
+    steps = recipe(value)
+    return [steps] if isinstance(steps, str) else [list(s) if isinstance(s, Iterator) else s for s in steps]
 
 
-def _function_contents(function: types.FunctionType) -> list[Any]:
-    closure = [cell.cell_contents for cell in function.__closure__ or () if cell != types.CellType()]
-    contents = [function.__code__, function.__defaults__, function.__kwdefaults__, closure]
-    home = sys.modules.get(function.__globals__.get("__name__", ""))
-    if home and _is_library(home):
-        return [*contents, home]
-    steps = [step for code in _nested(function.__code__) for step in dis.get_instructions(code)]
-    names = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
-    used = [function.__globals__[name] for name in sorted(names & set(function.__globals__))]
-    used += filter(None, (_imported(step.argval) for step in steps if step.opname == "IMPORT_NAME"))
-    # Of the user's own modules, what the function may take from them counts as a global does.
-    attributes = sorted({name for code in _nested(function.__code__) for name in code.co_names})
-    modules = [item for item in (*used, *closure) if isinstance(item, types.ModuleType)]
-    taken = []
-    for module in modules:
-        if not _is_library(module):
-            taken += [vars(module)[name] for name in attributes if name in vars(module)]
-            modules += [item for item in taken if isinstance(item, types.ModuleType) and item not in modules]
-    return [*contents, used, taken, vars(function)]
-
-
-def _module_contents(module: types.ModuleType) -> list[Any]:
-    package = sys.modules.get(module.__name__.partition(".")[0])
-    path = Path(getattr(module, "__file__", None) or "")
-    source = path.read_bytes() if path.suffix == ".py" and path.is_file() else b""
-    return [module.__name__, str(getattr(package, "__version__", "")), source]
-
-
-def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _nested(constant)
-
-
-def _imported(name: str) -> types.ModuleType | None:
-    """The module that a function imports in its body; None if that import is relative or would fail."""
-    try:
-        return import_module(name)
-    except (ImportError, ValueError):
-        return None
-
-
-def _is_library(module: types.ModuleType) -> bool:
-    if module.__name__ == "__main__":
-        return False
-    path = getattr(module, "__file__", None)
-    if path is None:
-        return module.__name__.partition(".")[0] in sys.stdlib_module_names
-    return any(Path(path).resolve().is_relative_to(folder) for folder in _LIBRARY_FOLDERS)
+def _release(module_name: Any) -> list[str]:
+    package = sys.modules.get(module_name.partition(".")[0])
+    return [module_name, str(getattr(package, "__version__", ""))]

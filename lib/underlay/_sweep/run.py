@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import fields, replace
 from itertools import product
+from types import FunctionType
 from typing import Any
 
 import pandas as pd
-from joblib import effective_n_jobs
 from tqdm import tqdm
 
 from underlay._methods.options import options_from
@@ -17,11 +17,12 @@ from underlay._model import checks
 from underlay._model.checks import InputError
 from underlay._model.scenario import Scenario
 from underlay._model.writing import PathLike
-from underlay._sweep import workers
 from underlay._sweep.cache import Cache, Series, new_series
 from underlay._sweep.fingerprint import fingerprint
+from underlay._sweep.recheck import changed_methods
 from underlay._sweep.table import Table
 from underlay._sweep.trial import Metrics, Study, function_name
+from underlay._sweep.workers import Workers
 
 
 def sweep(
@@ -58,28 +59,15 @@ def sweep(
         raise InputError(f"metrics is {metrics!r:.60}; give a function from an Allocation to a dict")
     if checks.whole_number("n_jobs", n_jobs, -1024) == 0:
         raise InputError("n_jobs is 0; give a number of workers, or -1 for one a core")
-    study = Study(tuple(labelled.values()), checks.whole_number("seed", seed, 0), options_from(options), metrics)
+    seed = checks.whole_number("seed", seed, 0)
+    study = Study(tuple(scenarios), tuple(labelled.values()), seed, options_from(options), metrics)
     table = Table(len(scenarios), checks.whole_number("drops", drops, 1), len(labelled))
 
-    store, code_digest = Cache(cache) if cache else None, ""
-    series: dict[tuple[int, int], Series] = {}
-    if store:
-        digests = [fingerprint([method, metrics]) for method in study.methods]
-        for (point, varied), (index, label) in product(enumerate(scenarios), enumerate(labelled)):
-            series[point, index] = new_series(varied, label, digests[index], study)
-            for row in store.finished_rows(series[point, index]):
-                table.put(point, index, row)
-        if own := list(filter(callable, (*study.methods, metrics, *(varied.path_loss for varied in scenarios)))):
-            code_digest = fingerprint(own)
+    workers, store = Workers(study, n_jobs, scheduler), Cache(cache) if cache else None
+    series = _resume(store, workers, list(labelled), table) if store else {}
 
     if not table.done.all():
-        chunks = table.chunks(scenarios)
-        if scheduler:
-            batches = workers.on_dask(study, chunks, scheduler)
-        elif effective_n_jobs(n_jobs) == 1:
-            batches = workers.in_process(study, chunks)
-        else:
-            batches = workers.on_joblib(study, chunks, n_jobs, code_digest)
+        batches = workers.run(table.chunks)
         # Leaving `disable` out lets the environment's TQDM_DISABLE decide.
         shown: dict[str, Any] = {"leave": False, "delay": 2} if progress else {"disable": True}
         with ExitStack() as stack:
@@ -98,6 +86,41 @@ def sweep(
     result = table.frame(points, list(labelled))
     _warn_of_failures(result)
     return result
+
+
+def _resume(store: Cache, workers: Workers, labels: list[str], table: Table) -> dict[tuple[int, int], Series]:
+    """Fill `table` with the stored rows that can be trusted. Returns the series of each (point, method)."""
+    study = workers.study
+    digests = [fingerprint([method, study.metrics]) for method in study.methods]
+    series = {
+        (point, method): new_series(scenario, label, digests[method], study)
+        for (point, scenario), (method, label) in product(enumerate(study.scenarios), enumerate(labels))
+    }
+    stored, doubted = {}, {}
+    for point, method in series:
+        stored[point, method] = store.resume(series[point, method], table.done.shape[1])
+        if any(map(_is_users, (study.methods[method], study.metrics, *vars(study.scenarios[point]).values()))):
+            doubted[point, method] = stored[point, method]
+    changed = changed_methods(doubted, workers)
+    for (point, method), rows in stored.items():
+        if method in changed and (point, method) in doubted:
+            store.start_afresh(series[point, method])
+        else:
+            for row in rows:
+                table.put(point, method, row)
+    for method, difference in changed.items():
+        warnings.warn(
+            f"the stored rows of {labels[method]!r} are computed again, because {difference}. Either something that "
+            "your code reads has changed, or it does not repeat: take random numbers only from its rng",
+            stacklevel=3,
+        )
+    return series
+
+
+def _is_users(value: Any) -> bool:
+    return callable(value) and not (
+        isinstance(value, FunctionType) and value.__globals__.get("__name__", "").startswith("underlay.")
+    )
 
 
 def _points(scenario: Scenario, vary: Mapping[str, Iterable[Any]]) -> tuple[list[Scenario], pd.DataFrame]:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from underlay._model.checks import InputError
-from underlay._model.scenario import Scenario
 from underlay._sweep.trial import BLANK, Chunk, Row
 
 _MAX_ROWS = 50_000_000
@@ -30,9 +29,6 @@ class Table:
         self._seconds, self._timed = np.zeros((n_points, n_methods)), np.zeros((n_points, n_methods))
 
     def put(self, point: int, method: int, row: Row) -> None:
-        """Store `row`, unless its drop is past this sweep's."""
-        if row["drop"] >= self.done.shape[1]:
-            return
         place = (point, row["drop"], method)
         for name, value in row.items():
             if name != "drop":
@@ -43,14 +39,14 @@ class Table:
         self._seconds[point, method] += 0.0 if row["error"] else row["seconds"]
         self._timed[point, method] += 1
 
-    def chunks(self, scenarios: list[Scenario]) -> Iterator[Chunk]:
+    def chunks(self) -> Iterator[Chunk]:
         """The work that is missing, cut as it is asked for, by the times measured so far."""
-        for point, scenario in enumerate(scenarios):
+        for point in range(len(self.done)):
             missing = ~self.done[point]
             drops, methods = iter(np.flatnonzero(missing.any(axis=1))), missing.any(axis=0)
             while part := list(islice(drops, self._chunk_size(point, methods))):
                 todo = tuple((int(drop), tuple(np.flatnonzero(missing[drop]).tolist())) for drop in part)
-                yield Chunk(point, scenario, todo)
+                yield Chunk(point, todo)
 
     def _chunk_size(self, point: int, methods: Any) -> int:
         timed = self._timed[point, methods]

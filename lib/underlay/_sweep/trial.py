@@ -48,6 +48,7 @@ _RESERVED = {
 class Study:
     """What all the trials of a sweep share."""
 
+    scenarios: tuple[Scenario, ...]
     methods: tuple[Method, ...]
     seed: int
     options: Options
@@ -59,7 +60,6 @@ class Chunk:
     """Some drops of one point, each with the indices of the methods still to run on it."""
 
     point: int
-    scenario: Scenario
     drops: tuple[tuple[int, tuple[int, ...]], ...]
 
 
@@ -89,17 +89,18 @@ def _run_once(method: str, backend: str) -> None:
 
 def trials(study: Study, chunk: Chunk) -> Iterator[Result]:
     """A row for each drop and method of `chunk`. An exception becomes that row's `error`."""
+    scenario = study.scenarios[chunk.point]
     for drop, methods in chunk.drops:
         seed, net = drop_seed(study.seed, drop), None
         for index in methods:
             row = BLANK | {"drop": drop, "drop_seed": seed}
             try:
-                net = net or chunk.scenario.drop(seed)
+                net = net or scenario.drop(seed)
                 row["redraws"] = net.redraws
                 row |= _outcome(net, study.methods[index], seed, study)
             except (Exception, SystemExit) as error:
-                row["error"] = traceback.format_exception_only(error)[-1].strip()
-                changed = ", ".join(_changed_fields(chunk.scenario))
+                row["error"] = _error_text(error)
+                changed = ", ".join(_changed_fields(scenario))
                 row["rebuild"] = f"Scenario({changed}).drop(seed={seed})"
             yield chunk.point, index, row
 
@@ -126,6 +127,12 @@ def _outcome(net: Network, method: Method, seed: int, study: Study) -> Row:
             raise InputError(f"metrics returned {min(taken)!r}, which the table already has; rename it")
         row |= extra
     return row
+
+
+def _error_text(error: BaseException) -> str:
+    """The type, message and notes of `error`, on one line that any file can hold."""
+    text = " ".join("".join(traceback.format_exception_only(error)).split())
+    return text.encode(errors="backslashreplace").decode()
 
 
 def function_name(function: Any) -> str:

@@ -1,21 +1,27 @@
 """Where chunks run: in this process, on joblib's workers, or on a Dask cluster."""
 
-import pickle
+import os
 import queue
 import sys
+import tempfile
+import threading
 import time
-from collections.abc import Generator, Iterator
+import uuid
+import warnings
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack
 from functools import lru_cache
 from itertools import islice
+from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
-import cloudpickle
-from joblib import Parallel, delayed, parallel_config
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from threadpoolctl import ThreadpoolController
 
 from underlay._model.checks import InputError
-from underlay._sweep.fingerprint import SOURCE_DIGEST
+from underlay._sweep.by_value import CannotSendError, only_what_was_sent, pack, unpack
+from underlay._sweep.fingerprint import SOURCE_DIGEST, fingerprint
 from underlay._sweep.trial import Chunk, Result, Study, trials, warm_up
 
 Batches = Generator[list[Result], None, None]
@@ -23,8 +29,42 @@ Batches = Generator[list[Result], None, None]
 _CONNECT_S = 20
 _MAX_WITHOUT_WORKERS_S = 600
 
+# Studies by token: those that this process is running, and as a worker, the last one that it was sent.
+_started_here: WeakValueDictionary[str, Study] = WeakValueDictionary()
+_received: dict[str, tuple[Study, set[str]]] = {}
+_receiving = threading.Lock()
 
-def in_process(study: Study, chunks: Iterator[Chunk]) -> Batches:
+
+class Workers:
+    """Runs the chunks of one study, elsewhere if its code can be sent there and otherwise in this process."""
+
+    def __init__(self, study: Study, n_jobs: int, scheduler: Any) -> None:
+        self.study, self._n_jobs, self._scheduler = study, n_jobs, scheduler
+        self._stays_here = not scheduler and effective_n_jobs(n_jobs) == 1
+        self._token = uuid.uuid4().hex
+        _started_here[self._token] = study
+
+    def run(self, chunks: Callable[[], Iterator[Chunk]]) -> Batches:
+        """The results as they come. `chunks` gives the work that is missing at the time of the call."""
+        if not self._stays_here:
+            try:
+                if self._scheduler:
+                    yield from _on_dask(self._token, pack(self.study), chunks(), self._scheduler)
+                else:
+                    warm_up(self.study)  # The workers then load the compiled kernels from disk.
+                    yield from _on_joblib(self._token, pack(self.study), chunks(), self._n_jobs)
+                return
+            except CannotSendError as error:
+                self._stays_here = True
+                warnings.warn(
+                    f"your code cannot be sent to workers ({error}), so the sweep runs in this process alone. To use "
+                    "workers, make that object inside a function, or name it directly; otherwise pass n_jobs=1",
+                    stacklevel=3,
+                )
+        yield from _in_process(self.study, chunks())
+
+
+def _in_process(study: Study, chunks: Iterator[Chunk]) -> Batches:
     warm_up(study)
     # One BLAS thread everywhere: more would crowd the other workers, and change the last digits.
     with _thread_pools(len(sys.modules)).limit(limits=1):
@@ -32,17 +72,20 @@ def in_process(study: Study, chunks: Iterator[Chunk]) -> Batches:
             yield from ([result] for result in trials(study, chunk))
 
 
-def on_joblib(study: Study, chunks: Iterator[Chunk], n_jobs: int, code_digest: str) -> Batches:
-    """A new `code_digest` restarts the workers, which would otherwise keep a user's module as first imported."""
-    warm_up(study)  # The workers then load the compiled kernels from disk.
+def _on_joblib(token: str, packed: bytes, chunks: Iterator[Chunk], n_jobs: int) -> Batches:
+    # Workers outlive a sweep. A new argument for their initializer restarts them, in the caller's surroundings.
+    surroundings = fingerprint([os.getcwd(), sys.path, dict(os.environ)])
     with parallel_config("loky", inner_max_num_threads=1):
         parallel = Parallel(
-            n_jobs, return_as="generator_unordered", batch_size=1, initializer=len, initargs=(code_digest,)
+            n_jobs, return_as="generator_unordered", batch_size=1, initializer=len, initargs=(surroundings,)
         )
-    yield from parallel(delayed(_run_packed)(_packed(study, chunk), SOURCE_DIGEST) for chunk in chunks)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        path = Path(folder, "study")  # Read once by each worker, however many chunks it runs.
+        path.write_bytes(packed)
+        yield from parallel(delayed(_run_chunk)(SOURCE_DIGEST, token, path, chunk) for chunk in chunks)
 
 
-def on_dask(study: Study, chunks: Iterator[Chunk], scheduler: Any) -> Batches:
+def _on_dask(token: str, packed: bytes, chunks: Iterator[Chunk], scheduler: Any) -> Batches:
     """Keep two chunks in flight for each worker thread. Dask itself reruns those of a worker that dies."""
     try:
         import distributed
@@ -55,6 +98,7 @@ def on_dask(study: Study, chunks: Iterator[Chunk], scheduler: Any) -> Batches:
                 client = stack.enter_context(distributed.Client(scheduler, timeout=_CONNECT_S, set_as_default=False))
             except (OSError, TypeError, ValueError) as error:
                 raise InputError(f"cannot reach a Dask scheduler at {scheduler!r}: {error}") from None
+        study = client.submit(bytes, packed, pure=False)  # Unlike scattered data, it outlives a lost worker.
         running: set[Any] = set()
         finished: queue.Queue[Any] = queue.Queue()
         stack.callback(lambda: client.cancel(list(running)))
@@ -63,7 +107,7 @@ def on_dask(study: Study, chunks: Iterator[Chunk], scheduler: Any) -> Batches:
             if threads := sum(client.nthreads().values()):
                 last_worker_seen = time.monotonic()
             for chunk in islice(chunks, max(2 * max(threads, 1) - len(running), 0)):
-                future = client.submit(_run_packed, _packed(study, chunk), SOURCE_DIGEST, pure=False)
+                future = client.submit(_run_chunk, SOURCE_DIGEST, token, study, chunk, pure=False)
                 future.add_done_callback(finished.put)
                 running.add(future)
             if not running:
@@ -83,17 +127,18 @@ def _thread_pools(_modules_loaded: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _packed(study: Study, chunk: Chunk) -> bytes:
-    try:
-        return bytes(cloudpickle.dumps((study, chunk)))
-    except (TypeError, pickle.PicklingError) as error:
-        raise InputError(f"one of your functions cannot be sent to a worker ({error}); pass n_jobs=1") from None
-
-
-def _run_packed(packed: bytes, source_digest: str) -> list[Result]:
+def _run_chunk(source_digest: str, token: str, packed: bytes | Path, chunk: Chunk) -> list[Result]:
     if source_digest != SOURCE_DIGEST:
         raise InputError(
             "a worker runs other underlay code than this process; restart both, with the same version installed"
         )
-    study, chunk = cloudpickle.loads(packed)
-    return [result for batch in in_process(study, iter([chunk])) for result in batch]
+    with _receiving:
+        if token in _started_here:  # A worker that is a thread of the caller must leave its modules alone.
+            study, unsent = _started_here[token], set[str]()
+        else:
+            if token not in _received:
+                _received.clear()
+                _received[token] = unpack(packed.read_bytes() if isinstance(packed, Path) else packed)
+            study, unsent = _received[token]
+    with only_what_was_sent(unsent):
+        return [result for batch in _in_process(study, iter([chunk])) for result in batch]

@@ -1,0 +1,155 @@
+"""Workers and the cache must follow the code that the caller holds in memory."""
+
+import importlib
+import os
+import sys
+import textwrap
+
+import pytest
+
+import underlay as ul
+
+REPORT = """
+import os
+def metrics(found):
+    return {"value": value(), "process": os.getpid()}
+"""
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """One search path and environment for all the tests, which then share their workers."""
+    with pytest.MonkeyPatch.context() as patch:
+        path = tmp_path_factory.mktemp("own")
+        patch.syspath_prepend(path)
+        patch.setattr(sys, "dont_write_bytecode", True)
+        yield path
+
+
+@pytest.fixture
+def write(folder, monkeypatch):
+    def module(name, source):
+        monkeypatch.delenv("PYTEST_CURRENT_TEST", raising=False)
+        path = folder / f"{name}.py"
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(textwrap.dedent(source) + REPORT)
+        importlib.invalidate_caches()
+
+    yield module
+    for name in [name for name in sys.modules if name.startswith("mine")]:
+        del sys.modules[name]
+
+
+def seen(metrics, by_workers=True, **keywords):
+    table = ul.sweep(ul.Scenario(1, 1), None, "matching", 4, n_jobs=2, metrics=metrics, **keywords)
+    assert (os.getpid() not in set(table["process"])) == by_workers
+    (value,) = set(table["value"])
+    return value
+
+
+def cell(source):
+    namespace = {"__name__": "__main__"}
+    exec(source + REPORT, namespace)
+    return namespace["metrics"]
+
+
+@pytest.mark.parametrize("cached", [False, True])
+@pytest.mark.parametrize(
+    "notebook",
+    [None, "import mine\ndef value(): return mine.value()", "def value():\n import mine\n return mine.value()"],
+)
+def test_a_reload_or_an_assignment_counts_and_a_bare_edit_does_not(write, tmp_path, notebook, cached):
+    def swept():
+        return seen(cell(notebook) if notebook else mine.metrics, cache=tmp_path if cached else None)
+
+    write("mine", "NUMBER = 1\ndef value(): return NUMBER")
+    mine = importlib.import_module("mine")
+    assert swept() == 1
+    write("mine", "NUMBER = 1\ndef value(): return 10 * NUMBER")
+    importlib.reload(mine)
+    assert swept() == 10
+    write("mine", "NUMBER = 1\ndef value(): return -1")
+    mine.NUMBER = 2
+    assert swept() == 20
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "def value(): return globals()['NUM' + 'BER']",
+        "import functools\n@functools.cache\ndef value(n=2): return value(n - 1) if n else NUMBER",
+        "import contextlib\n@contextlib.contextmanager\ndef f(): yield NUMBER\ndef value():\n with f() as n: return n",
+        "import numba\n@numba.njit\ndef value(): return NUMBER",
+        "import threading\nLOCK = threading.Lock()\ndef value():\n with LOCK: return NUMBER",
+        "UNUSED = (n for n in ())\ndef value(): return NUMBER",
+        """
+        import dataclasses, enum, functools
+        class Kind(enum.Enum):
+            ONE = 1
+        @dataclasses.dataclass(frozen=True)
+        class Base:
+            kind: Kind = Kind.ONE
+            def __call__(self): return NUMBER
+        class Model(Base):
+            @functools.cached_property
+            def scale(self): return self.kind.value
+            def __call__(self): return self.scale * super().__call__()
+            def __setstate__(self, state): vars(self).update(state, kind=Kind.ONE)
+        value = Model()
+        """,
+        """
+        def make():
+            held = 0
+            def put():
+                nonlocal held
+                held = NUMBER
+            return put, lambda: held
+        put, get = make()
+        def value(): return put() or get()
+        """,
+    ],
+)
+def test_what_a_module_may_hold(write, source):
+    write("mine", source)
+    mine = importlib.import_module("mine")
+    mine.NUMBER = 7
+    assert seen(mine.metrics) == 7
+
+
+def test_a_package_whose_modules_import_each_other(write):
+    write("mine_package/a", "import mine_package.b\ndef value():\n from .c import f\n return f()")
+    write("mine_package/b", "import mine_package.a\nNUMBER = 1")
+    write("mine_package/c", "from . import b\ndef f(): return b.NUMBER")
+    a = importlib.import_module("mine_package.a")
+    sys.modules["mine_package.b"].NUMBER = 7
+    assert seen(a.metrics) == 7
+
+
+def test_a_module_that_the_caller_never_loaded_is_read_afresh(write, tmp_path):
+    for number in (1, 2):
+        write("mine", f"NUMBER = {number}")
+        assert seen(cell("def value():\n import mine\n return mine.NUMBER"), cache=tmp_path) == number
+    assert "mine" not in sys.modules
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("import itertools\nENDLESS = (7 for _ in itertools.count())\ndef value(): return next(ENDLESS)", "generator"),
+        ("import importlib\ndef value(): return importlib.import_module('mine').NUMBER", "imports 'mine'"),
+        ("NUMBER = 7\ndef value(): return globals().get('NUMBER', 0)", "globals"),
+    ],
+)
+def test_code_that_cannot_be_sent_runs_here(write, source, cause):
+    write("mine", "NUMBER = 1")
+    importlib.import_module("mine").NUMBER = 7
+    with pytest.warns(UserWarning, match=f"cannot be sent to workers.*{cause}"):
+        assert seen(cell(source), by_workers=False) == 7
+
+
+def test_workers_follow_the_working_directory_and_the_environment(tmp_path, monkeypatch):
+    metrics = cell("def value(): return os.getcwd() + os.environ.get('MINE', '')")
+    assert seen(metrics) == os.getcwd()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINE", "!")
+    assert seen(metrics) == f"{os.getcwd()}!"
