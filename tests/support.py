@@ -13,6 +13,14 @@ EXAMPLES, DATA = ROOT / "examples", ROOT / "tests" / "data"
 METHODS = ["alternating", "matching", "random-matching", "random-assignment", "relaxation", "local-search"]
 
 
+def cell(*entries):
+    """A MATLAB cell array of one row."""
+    array = np.empty((1, len(entries)), object)
+    for index, entry in enumerate(entries):
+        array[0, index] = entry
+    return array
+
+
 def wild_network(seed, max_cus=4, max_pairs=7):
     """Gains over 120 dB, some cross gains zero, limits per user, and floors from zero up to all a CU can get."""
     rng = np.random.default_rng(seed)

@@ -102,7 +102,7 @@ def test_limits_in_the_file(tmp_path):
 @pytest.mark.parametrize(
     ("variables", "keywords", "message"),
     [
-        ({"H": gains_of(2, 3), "fc": 1.0}, {}, r"found H \(2, 4, 4\), fc .*Call load\(path, variables="),
+        ({"H": gains_of(2, 3), "fc": 1.0}, {}, r"found H \(2, 4, 4\), fc .*call load\(path, variables='H'"),
         ({"H": gains_of(2, 3)}, {"variables": "H"}, "the axis order and the unit cannot be told"),
         ({"H": gains_of(2, 3)}, {"variables": "H", "axes": "n,rx,tx"}, "the unit cannot be told"),
         ({"H": gains_of(2, 3)}, {"variables": "G"}, "'G' is not there; found H"),

@@ -40,6 +40,23 @@ def test_positions(load):
     assert "from Table II: noise_w, cu_max_power_w of 1 of 2 users" in str(net)
 
 
+def test_heights_make_distances_three_dimensional(load):
+    net = load("kind,id,x_m,y_m,z_m\nbs,,0,0,25\ncu,a,3,4,13\ntx,p,200,0,1\nrx,p,203,0,5\n")
+    assert -10 * np.log10(net.gains[0].diagonal()) == pytest.approx(15.3 + 37.6 * np.log10([13, 5]))
+    assert net.layout.cu_m.tolist() == [[3, 4]]
+
+
+@pytest.mark.parametrize(
+    "text", ["1e-9,2.5e-12\n3e-12,4e-8\n", "# rx, tx\n  1e-9  2.5e-12 \n  3e-12  4e-8\n", "1E-9;2,5E-12\n3E-12;4E-8\n"]
+)
+def test_a_bare_matrix(load, text):
+    assert load(text, axes="tx,rx", unit="linear").gains.tolist() == [[[1e-9, 3e-12], [2.5e-12, 4e-8]]]
+
+
+def test_a_column_can_be_marked_as_a_comment(load):
+    assert load(SITE.replace("min_rate", "# floor of the building")).cu_min_rate.tolist() == [1, 1]
+
+
 def test_limits_come_from_keyword_then_file_then_scenario(load):
     net = load(SITE, scenario=ul.Scenario(cu_min_rate=0.5, path_loss_intercept_db=25.3), d2d_max_power_w=0.3)
     assert (net.cu_min_rate.tolist(), net.d2d_max_power_w.tolist()) == ([0.5, 2.5], [0.3, 0.3])
@@ -83,6 +100,12 @@ SAVED_AS = {
     "title": lambda text: 'Site survey; "north", 2nd try\n\n' + text,
     "extra columns": lambda text: "".join(f"n{i},{line},x\n" for i, line in enumerate(text.splitlines())),
     "spelt header": lambda text: text.replace("x_m", "X (m)").replace("path_loss_db", "Path loss [dB]"),
+    "row of units": lambda text: text.replace("rate\n", "rate\n,,[m],metres,dBm,bps/Hz\n").replace(
+        "db\n", "db\n,,,dB\n"
+    ),
+    "units in cells": lambda text: text.replace("60.25", "60.25 m").replace(",23,", ",23dBm,").replace(".8", ".8 dB"),
+    "full-width digits": lambda text: text.replace("60.25", "６０．２５").replace("94.8", "９４.８"),
+    "NaN for a blank": lambda text: text.replace("50,,", "50,NaN,NA").replace("bs,,9", "bs,NaN,9"),
     "row order": reversed_rows,
     "no last line break": str.rstrip,
 }
@@ -114,6 +137,11 @@ def test_workbooks_match_their_csv(name):
         (SITE.replace("-100.5", "-100,5"), "row 3: 7 fields"),
         (SITE.replace(",23,", ",200,"), "row 3: max_power_dbm is 200"),
         (SITE.replace("2.5", "-1"), "row 3: min_rate is -1"),
+        (SITE.replace("60.25", "0.06 km"), "row 6: y_m is given in 'km', but the column takes m"),
+        (SITE.replace("rate\n", "rate\n,,m,m,mW,\n"), "row 2: max_power_dbm is given in 'mW'"),
+        (SITE.replace("60.25", "10²"), "row 6: y_m is"),
+        (SITE.replace("min_rate", "z_m"), "row 2: z_m is empty"),
+        (SITE.replace("cu,2", "cu,#N/A"), "row 4: id is '#N/A'"),
         (SITE.replace("y_m", "y"), "row 1: the column 'y_m' is missing"),
         (SITE.replace("min_rate", "x_m"), "row 1: the column 'x_m' is there twice"),
         (SITE.replace("tx,9", 'tx,"9'), "row 7: a quotation mark is never closed"),
@@ -156,6 +184,13 @@ def test_what_the_file_leaves_open_can_be_stated(load):
     [
         (LINKS[:-3], "row 24: .*truncated"),
         (SITE.replace("max_power_dbm", "max_power_w"), "'max_power_w' is ignored"),
+        (SITE.replace("max_power_dbm", "Antenna gain"), "'Antenna gain' is ignored"),
+        (SITE.replace("max_power_dbm", "height"), "'height' is ignored"),
+        (SITE.replace("max_power_dbm", ""), "column 5, which has no heading, is ignored"),
+        (SITE.replace("min_rate", "min_rate,status"), "'status' is ignored"),
+        (LINKS.replace("db\n", "db,fading_db\n").replace("94.8", "94.8,3"), "'fading_db' is ignored"),
+        ("Noise (dBm): -104\n" + SITE, "row 1: 'Noise .* is ignored above the header"),
+        (SITE.replace("60.25,", "60.25,5"), "row 6: max_power_dbm is ignored on an rx"),
         (SITE.replace("0,10,", "0,10,3"), "row 7: min_rate is ignored"),
     ],
 )

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from underlay import experiments, paper
 from underlay._files.archive import save
-from underlay._files.load import load
+from underlay._files.load import load, load_many
 from underlay._methods.certificate import Certificate, certify
 from underlay._methods.solve import solve
 from underlay._model.allocation import Allocation, evaluate
@@ -40,6 +40,7 @@ __all__ = [
     "experiments",
     "export",
     "load",
+    "load_many",
     "load_sweep",
     "paper",
     "plots",

@@ -1,6 +1,9 @@
 """The `underlay` command."""
 
 import argparse
+import ast
+import re
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
@@ -9,12 +12,14 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import underlay as ul
-from underlay._files.contents import UNITS
+from underlay._files.units import UNITS
 from underlay._methods.solve import METHODS
 from underlay._model import checks
-from underlay._model.units import dbm_to_w
+from underlay._model.network import LIMITS
+from underlay._model.units import dbm_to_w, w_to_dbm
 
-_FILE_OPTIONS = ("variables", "axes", "unit", "sheet", "encoding", "decimal")
+_FILE_OPTIONS = ("variables", "axes", "unit", "sheet", "encoding", "decimal", "sample")
+_LITERAL = r"""\{.*?'\}(?!')|'[^']*'|"[^"]*"|[-+\d][\d.e+-]*\b"""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -42,7 +47,28 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _report(kind: str, message: object) -> None:
-    print(f"underlay: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    print(f"underlay: {kind}: {' '.join(_with_flags(str(message)).split())}", file=sys.stderr)
+
+
+def _with_flags(message: str) -> str:
+    """The library's remedies, such as `unit='db'`, as this command spells them."""
+
+    def call(match: re.Match[str]) -> str:
+        keywords = [found[0] for found in re.finditer(rf"\b({'|'.join(_FILE_OPTIONS)})=({_LITERAL})", match[3])]
+        keywords += ["sample=0"] * (match[2] == "load_many")
+        return f"{'Add' if match[1] == 'C' else 'add'} {' '.join(keywords)}"
+
+    def flag(match: re.Match[str]) -> str:
+        name, value = match[1], ast.literal_eval(match[2]) if match[2] else None
+        if name.endswith("_w"):
+            name, value = name.replace("_w", "_dbm"), value and f"{w_to_dbm(value):g}"
+        if isinstance(value, dict):
+            value = (";" if name == "axes" else ",").join(f"{role}={text}" for role, text in value.items())
+        return f"--{name.replace('_', '-')}" + ("" if value is None else f" {shlex.quote(str(value))}")
+
+    message = re.sub(r"\b([Cc])all (load|load_many)\(path((?:'[^']*'|[^)])*)\)", call, message)
+    message = re.sub(rf"(?<![\w'])({'|'.join((*_FILE_OPTIONS, *LIMITS))})=({_LITERAL})?(?:,(?= \w+=))?", flag, message)
+    return re.sub(r"(-dbm)( as a power)? in watts", r"\1 in dBm", message)
 
 
 def _parser() -> _Parser:
@@ -74,6 +100,7 @@ def _parser() -> _Parser:
     add("--sheet", help="of a workbook that holds several networks")
     add("--encoding", help="of a text file, such as cp1250")
     add("--decimal", metavar="MARK", help="a point or a comma")
+    add("--sample", type=int, metavar="INDEX", help="which network of a stack or cell array, from 0")
 
     figures = commands.add_parser("figures", help="reproduce the paper's Figs. 1 and 2", allow_abbrev=False)
     figures.set_defaults(run=_figures)

@@ -40,7 +40,7 @@ def read_saved(workspace: Workspace) -> Network:
         raise InputError(f"it has format version {version}, and this release reads {_VERSION}; upgrade underlay")
     with reading_archive():
         details = json.loads(workspace.read("details_json").tobytes())
-        has_layout = _POSITIONS[0] in workspace.shapes
+        has_layout = _POSITIONS[0] in workspace.arrays
         arrays: dict[str, Any] = {name: workspace.read(name) for name in ("gains", *LIMITS)}
         return Network(
             **arrays,

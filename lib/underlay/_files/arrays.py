@@ -1,173 +1,191 @@
-"""Gains from a workspace: one array, or four blocks, in the axis order and the unit that the caller names."""
+"""A network from a workspace: which variable plays which role, and what the file holds that is left unread."""
 
+import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from underlay._files.contents import UNITS, Contents, linear_gain
-from underlay._files.workspace import Workspace
+from underlay._files.advice import UnclearError, looks_like_samples, suggested_calls
+from underlay._files.blocks import AXES, BLOCKS, Axes, AxesError, Plan, gains_of, order_of, padded
+from underlay._files.contents import Contents, limits_like
+from underlay._files.stack import Networks, Samples
+from underlay._files.units import UNITS, Reading
+from underlay._files.workspace import MAX_STACKED_GAINS, Workspace
 from underlay._model import checks
 from underlay._model.checks import Floats, InputError
 from underlay._model.network import LIMITS
+from underlay._model.units import dbm_to_w
 
-Axes = str | Sequence[str] | Mapping[str, str | Sequence[str]]
-
-# The axes of each array, in the order that this module works in. CU n owns subchannel n, so they share one.
-_AXES = {
-    "gains": ("n", "rx", "tx"),
-    "cu_to_bs": ("n",),
-    "pair_to_bs": ("n", "tx"),
-    "cu_to_pair": ("n", "rx"),
-    "pair_to_pair": ("n", "rx", "tx"),
-    "pair_direct": ("n", "rx"),
-}
-_BLOCKS = ("cu_to_bs", "pair_to_bs", "cu_to_pair", "pair_to_pair")
-_AXIS_NAMES = {"n": "n", "subchannel": "n", "cu": "n", "rx": "rx", "tx": "tx"}
+_IN_DBM = {limit.replace("_w", "_dbm"): limit for limit in LIMITS if limit.endswith("_w")}
+_ROLES = (*AXES, *LIMITS, *_IN_DBM)
+_LEAST_NOISE_DBM = -150  # A smaller number is a density, such as -174 dBm/Hz.
 
 
 def read_arrays(
-    workspace: Workspace, variables: str | Mapping[str, str] | None, axes: Axes | None, unit: str | None
+    workspace: Workspace,
+    variables: str | Mapping[str, str] | None,
+    axes: Axes | None,
+    unit: str | None,
+    overridden: Collection[str],
+    wants_many: bool,
 ) -> Contents:
     """Only `gains` as `Network` lays it out is read unasked, and only if its shape fits no other order."""
-    names = _names(workspace, variables)
-    roles = ["gains"] if "gains" in names else [role for role in _AXES if role in names]
-    is_native = roles == ["gains"] and names["gains"] == "gains"
-    shape = workspace.shapes.get("gains", ())
-    fits_only_native = (
-        is_native and len(shape) == 3 and shape[1] == shape[2] and (shape[0] != shape[1] or shape[0] == 1)
-    )
-    unstated = [] if axes or fits_only_native else ["axis order"]
-    unstated += [] if unit or is_native else ["unit"]
-    if unstated:
-        shown = {role: names[role] for role in roles}
-        raise _unclear(workspace, f"the {' and the '.join(unstated)} cannot be told from the file", shown)
+    given = _given(workspace, variables)
+    found = _by_own_name(workspace, given) | given
+    names = {role: found[role] for role in AXES if role in found}
+    try:
+        plan = _plan(workspace, names, axes, unit, wants_many)
+        stack = _stack(workspace, plan) if wants_many else None
+        if stack is None:
+            arrays = {role: _one(workspace, name, plan.orders[role], axes) for role, name in names.items()}
+        else:
+            arrays = stack._shared | {role: samples[0] for role, samples in stack._each.items()}
+        gains = gains_of(arrays, plan if stack is None else stack._plan)
+    except AxesError as error:
+        if calls := suggested_calls(workspace, names, axes, unit, wants_many):
+            raise UnclearError(f"{error}; {workspace.listing()}", calls) from None
+        raise InputError(
+            f"{error}; {workspace.listing()}. Name the array of gains, as in variables='NAME', or its blocks, as in "
+            f"variables={dict.fromkeys(BLOCKS, 'NAME')}; give axes= as the file's order of n (the subchannel), rx and "
+            f"tx; and give unit= as one of {', '.join(UNITS)}"
+        ) from None
 
-    order = {role: _order(role, axes or _AXES["gains"]) for role in roles}
-    values = {role: _linear(workspace, names[role], unit or "linear") for role in roles}
-    gains = (
-        _whole(values["gains"], names["gains"], order["gains"])
-        if roles == ["gains"]
-        else _assembled(values, names, order)
-    )
-    limits = {
-        limit: checks.real_array(names[limit], workspace.read(names[limit]).squeeze())
-        for limit in LIMITS
-        if limit in names
-    }
-    read_as = ", ".join(f"{names[role]}[{', '.join(order[role])}]" for role in roles)
-    return Contents(
-        gains,
-        limits,
-        notes=[f"read as {read_as}, unit {unit or 'linear'}"],
-        largest_gain_at="" if unit else f"gains reaches {gains.max(initial=0):g}",
-    )
-
-
-def _unclear(workspace: Workspace, cause: str, names: Mapping[str, str] | None = None) -> InputError:
-    blocks = dict.fromkeys(_BLOCKS, "NAME")
-    choice = f"{dict(names)}" if names else f"{{'gains': 'NAME'}} or {blocks}"
-    return InputError(
-        f"{cause}; {workspace.listing()}. Call load(path, variables={choice}, axes='tx,rx,n', unit='linear'), "
-        f"with the axes in the file's order (n is the subchannel) and one of the units {', '.join(UNITS)}"
-    )
+    limits = {_IN_DBM.get(role, role): _limit(workspace, role, found[role]) for role in found if role not in AXES}
+    sources = ", ".join(f"{role} from {name}" for role, name in found.items() if role not in AXES)
+    doubts = _unread(workspace, given, found, {*limits, *overridden})
+    if "gains" not in names and "pair_to_pair" not in names and gains.shape[1] > 2:
+        doubts.append("no variable is named as pair_to_pair, so the cross gains between pairs count as zero")
+    if not axes and not wants_many and looks_like_samples(gains):
+        doubts.append(
+            f"it is read as one network of {len(gains)} CUs, but looks like {len(gains)} separate networks; "
+            "if so, call load_many(path, axes='sample,rx,tx'), and if not, give axes='n,rx,tx'"
+        )
+    values = np.concatenate([array.ravel() for array in arrays.values()])
+    reading = Reading(values, plan.unit, bool(unit), f"the largest gain is {gains.max(initial=0):g}")
+    notes = [f"read as {plan}", *filter(None, [sources])]
+    return Contents(gains, limits, notes=notes, doubts=doubts, reading=reading, stack=stack)
 
 
-def _names(workspace: Workspace, variables: str | Mapping[str, str] | None) -> dict[str, str]:
-    """The variable for each role: as the caller names it, or else the one named after the role."""
+def _given(workspace: Workspace, variables: str | Mapping[str, str] | None) -> dict[str, str]:
     given = {"gains": variables} if isinstance(variables, str) else variables or {}
     checks.require_type("variables", given, Mapping, "give a dict such as {'gains': 'H'}")
+    known = {*workspace.shapes, *workspace.others}
+    # An HDF5 path, /run/H, is run.H here.
+    given = {role: n if n in known else str(n).strip("/").replace("/", ".") for role, n in given.items()}
     for role, name in given.items():
-        checks.one_of("role in variables", role, (*_AXES, *LIMITS))
-        if name not in workspace.shapes:
-            workspace.read(name)  # Raises, saying what the name holds instead.
-    present = {*workspace.shapes, *workspace.others}
-    names = {role: role for role in (*_AXES, *LIMITS) if role in present} | dict(given)
-    if given.keys() & set(_BLOCKS):
-        if "gains" in given:
-            raise InputError("variables names both gains and its blocks; give one or the other")
-        names.pop("gains", None)
-    if "gains" not in names and (absent := [block for block in _BLOCKS if block not in names]):
-        raise _unclear(workspace, f"no variable is named as gains, or as {', '.join(absent)}")
-    return names
+        checks.one_of("role in variables", role, _ROLES)
+        workspace.require(name)
+        if _IN_DBM.get(role) in given:
+            raise InputError(f"variables names both {role} and {_IN_DBM[role]}; give one or the other")
+    if "gains" in given and len(given.keys() & AXES.keys()) > 1:
+        raise InputError("variables names both gains and its blocks; give one or the other")
+    return given
 
 
-def _order(role: str, axes: Axes) -> list[str]:
-    """The axes of one array. An order given for all arrays holds for each, less the axes that it lacks."""
-    if isinstance(axes, Mapping):
-        for named in axes:
-            checks.one_of("role in axes", named, _AXES)
-        if role not in axes and role != "cu_to_bs":
-            raise InputError(f"axes has no entry for {role}; give the order of {', '.join(_AXES[role])}")
-    spelt = axes.get(role, "n") if isinstance(axes, Mapping) else axes
-    words = re.findall(r"\w+", spelt) if isinstance(spelt, str) else spelt
-    order = [_AXIS_NAMES[checks.one_of("axis", str(word).lower(), _AXIS_NAMES)] for word in words]
-    if not isinstance(axes, Mapping):
-        order = [axis for axis in order if axis in _AXES[role]]
-    if sorted({*order, "n"}) != sorted(_AXES[role]) or len(set(order)) != len(order):
-        raise InputError(
-            f"axes gives {role} the axes {spelt!r}; give {', '.join(_AXES[role])}, each once, in any order"
-        )
-    return order if "n" in order else [*order, "n"]
+def _by_own_name(workspace: Workspace, given: Mapping[str, str]) -> dict[str, str]:
+    """Variables that are named after a role: beside the gains, at the top level, or once in any struct."""
+    present = [*workspace.shapes, *workspace.others]
+    gains = next((given[role] for role in AXES if role in given), "")
+    found: dict[str, str] = {}
+    for role in _ROLES:
+        nested = [name for name in present if name.endswith(f".{role}")]
+        places = [gains[: gains.rfind(".") + 1] + role, role, *(nested if len(nested) == 1 else [])]
+        is_named = _IN_DBM.get(role, role) in {_IN_DBM.get(other, other) for other in (*given, *found)}
+        if not is_named and (places := [name for name in places if name in present]):
+            found[role] = places[0]
+    has_blocks = given.keys() & set(BLOCKS) or "gains" not in {*given, *found}
+    return {role: name for role, name in found.items() if role not in AXES or (role == "gains") != bool(has_blocks)}
 
 
-def _linear(workspace: Workspace, name: str, unit: str) -> Floats:
-    values = workspace.read(name)
-    if values.dtype.kind == "c" and unit != "amplitude":
-        raise InputError(f"{name} is complex; if it holds channel coefficients, give unit='amplitude'")
-    return checks.real_array(name, linear_gain(values, unit), "non-negative", "if it is in dB, give unit='db'")
+def _plan(workspace: Workspace, names: dict[str, str], axes: Axes | None, unit: str | None, wants_many: bool) -> Plan:
+    for name in names.values():
+        workspace.require(name)
+    absent = [role for role in BLOCKS if role not in names and (role != "pair_to_pair" or "pair_direct" not in names)]
+    if "gains" not in names and absent:
+        raise AxesError(f"no variable is named as gains, or as {', '.join(absent)}")
+    is_native = names == {"gains": "gains"}
+    if is_native and not axes:
+        axes = _native_axes(workspace.shapes["gains"], wants_many and "gains" not in workspace.cells)
+    if not axes or not (unit or is_native):
+        unstated = ["axis order"] * (not axes) + ["unit"] * (not unit and not is_native)
+        raise AxesError(f"the {' and the '.join(unstated)} cannot be told from the file")
+    return Plan(names, {role: order_of(role, axes) for role in names}, unit or "linear")
 
 
-def _arranged(array: Floats, name: str, order: list[str], role: str) -> Floats:
-    """`array` with its axes as in _AXES, and with the trailing axes of length 1 that MATLAB drops."""
-    if any(length != 1 for length in array.shape[len(order) :]):
-        raise InputError(f"{name} has shape {array.shape}, too many axes for [{', '.join(order)}]")
-    shape = (*array.shape, 1, 1, 1)[: len(order)]
-    return array.reshape(shape).transpose([order.index(axis) for axis in _AXES[role]])
+def _native_axes(shape: tuple[int, ...], has_samples: bool) -> str | None:
+    """The axes of an array that ends in a square, provided that no other two axes could be that square."""
+    axes = {3: "sample,rx,tx", 4: "sample,n,rx,tx"} if has_samples else {3: "n,rx,tx"}
+    is_clear = len(shape) in axes and shape[-1] == shape[-2] and (shape[-1] not in shape[:-2] or max(shape) == 1)
+    return axes[len(shape)] if is_clear else None
 
 
-def _whole(array: Floats, name: str, order: list[str]) -> Floats:
-    gains = _arranged(array, name, order, "gains")
-    if gains.shape[1] != gains.shape[2]:
-        raise InputError(
-            f"{name} has shape {array.shape}; as [{', '.join(order)}] its rx and tx axes differ, so give other axes"
-        )
-    return gains
+def _one(workspace: Workspace, name: str, order: list[str], axes: Axes | None) -> np.ndarray:
+    """One network's array. If `axes` names the subchannel, a cell array may hold a matrix for each."""
+    shapes = {entry.shape for entry in workspace.cells.get(name, ())}
+    are_matrices = len(order) == 3 and [len(shape) for shape in shapes] == [2]
+    if "sample" in order or (shapes and not (are_matrices and re.search(r"\b(n|subchannel|cu)\b", str(axes)))):
+        raise AxesError(f"{name} holds several networks (sample= picks one of them)")
+    if not shapes:
+        return workspace.read(name)
+    return np.stack([workspace.read(name, k) for k in range(len(workspace.cells[name]))], order.index("n"))
 
 
-def _assembled(values: dict[str, Floats], names: dict[str, str], order: dict[str, list[str]]) -> Floats:
-    """(N, M+1, M+1) from the blocks. One whose n axis has length 1 holds for every subchannel."""
-    among_pairs = _whole(values["pair_to_pair"], names["pair_to_pair"], order["pair_to_pair"])
-    n_cus, n_pairs = values["cu_to_bs"].size, among_pairs.shape[1]
-    checks.require_size(n_cus, n_pairs)
+def _stack(workspace: Workspace, plan: Plan) -> Networks:
+    """The samples are a cell array's entries, or lie along the axis `sample`. A block with neither is shared."""
+    each: dict[str, Samples] = {}
+    for role, name in plan.names.items():
+        if name in workspace.cells:
+            each[role] = [workspace.read(name, k) for k in range(len(workspace.cells[name]))]
+        elif "sample" in (order := plan.orders[role]):
+            array = padded(workspace.read(name, limit=MAX_STACKED_GAINS), name, order)
+            each[role] = np.moveaxis(array, order.index("sample"), 0)
+    counts = {plan.names[role]: len(samples) for role, samples in each.items()}
+    if not counts:
+        raise AxesError("none of the axes is named sample")
+    if len({*counts.values()}) > 1 or 0 in counts.values():
+        raise InputError(f"the numbers of samples are {counts}; give each the same, and check where axes has sample")
+    shared = {role: workspace.read(name) for role, name in plan.names.items() if role not in each}
+    orders = {role: [axis for axis in order if axis != "sample"] for role, order in plan.orders.items()}
+    return Networks(replace(plan, orders=orders), each, shared, range(max(counts.values())))
 
-    def block(role: str) -> Floats:
-        array, wanted = values[role], (n_cus, *[n_pairs] * (len(_AXES[role]) - 1))
-        # Each CU is another transmitter, so its links cannot be the same on all subchannels.
-        shapes = [wanted] if role.startswith("cu_") else [wanted, (1, *wanted[1:])]
-        is_vector = array.squeeze().ndim <= 1
-        if role != "cu_to_bs":
-            arranged = _arranged(array, names[role], order[role], role)
-            if arranged.shape in shapes:
-                return arranged
-        # A vector's orientation says nothing, so its length must settle what it is.
-        for shape in shapes if is_vector else ():
-            if array.size == np.prod(shape) == max(shape) and (shape == wanted or n_cus != n_pairs):
-                return array.reshape(shape)
-        expected = tuple(wanted[_AXES[role].index(axis)] for axis in order[role])
-        raise InputError(
-            f"{names[role]} has shape {array.shape}, but {role} as [{', '.join(order[role])}] needs {expected} for "
-            f"{n_cus} CUs and {n_pairs} pairs; give each block its own order, as in axes={{{role!r}: "
-            f"{','.join(reversed(order[role]))!r}, ...}}"
-        )
 
-    gains = np.empty((n_cus, n_pairs + 1, n_pairs + 1))
-    gains[:, 0, 0], gains[:, 0, 1:], gains[:, 1:, 0], gains[:, 1:, 1:] = map(block, _BLOCKS)
-    pairs = np.arange(1, n_pairs + 1)
-    if "pair_direct" in values:
-        gains[:, pairs, pairs] = block("pair_direct")
-    elif n_pairs and not gains[:, pairs, pairs].any():
-        raise InputError(
-            f"the diagonal of {names['pair_to_pair']} is zero; name the pairs' own gains as variables['pair_direct']"
-        )
-    return gains
+def _limit(workspace: Workspace, role: str, name: str) -> Floats:
+    entries = range(len(workspace.cells.get(name, [name])))
+    values = checks.real_array(name, [workspace.read(name, k, MAX_STACKED_GAINS).squeeze() for k in entries]).squeeze()
+    return dbm_to_w(values) if role in _IN_DBM else values
+
+
+def _unread(
+    workspace: Workspace, given: Mapping[str, str], found: Mapping[str, str], settled: Collection[str]
+) -> list[str]:
+    """A doubt for each variable that seems to hold something which the network takes from elsewhere."""
+    doubts = []
+    for name, shape in workspace.shapes.items():
+        leaf = name.rpartition(".")[2]
+        if name in found.values() or not math.prod(shape):
+            continue
+        if leaf in AXES and leaf != "gains" and "gains" in found and "gains" not in given:
+            doubts.append(f"the variable {name!r} is not read, since {found['gains']!r} holds every link")
+        limits = [limit for limit in limits_like(leaf) if limit not in settled]
+        if limits and math.prod(shape) == max(shape, default=1):
+            remedy = _remedy(name, float(workspace.read(name).real.min()), limits, given)
+            doubts.append(f"the variable {name!r} is not read, so {' and '.join(limits)} is the default; {remedy}")
+    return doubts
+
+
+def _remedy(name: str, value: float, limits: list[str], given: Mapping[str, str]) -> str:
+    if limits == ["cu_min_rate"]:
+        if re.search("sinr|gamma", name, re.IGNORECASE):
+            return "give cu_min_rate= as log2(1 + SINR)"
+        roles, unit = limits, "bit/s/Hz"
+    elif re.search("mw$", name, re.IGNORECASE) or limits == ["noise_w"] and re.fullmatch(r".*sig(ma)?", name):
+        return f"give {limits[0]}= as a power in watts"
+    elif limits == ["noise_w"] and (value < _LEAST_NOISE_DBM or 0 < value < dbm_to_w(_LEAST_NOISE_DBM)):
+        return "it looks like a density, so multiply it by a subchannel's bandwidth and give noise_w= in watts"
+    elif "db" in name.casefold() or value <= 0 or (value >= 10 and limits != ["noise_w"]):
+        roles, unit = [limit.replace("_w", "_dbm") for limit in limits], "dBm"
+    else:
+        roles, unit = limits, "watts"
+    return f"if it holds that in {unit}, give variables={dict(given) | dict.fromkeys(roles, name)}"

@@ -1,18 +1,27 @@
 """What a reader takes from a file, before the limits that the file lacks are filled in."""
 
+import re
 from dataclasses import dataclass, field
 
-import numpy as np
-
+from underlay._files.stack import Networks
+from underlay._files.units import Reading
 from underlay._model.checks import Floats
 from underlay._model.network import Layout
 
-UNITS = ("linear", "db", "loss_db", "amplitude")
+# What people call each limit. A name is matched in lower case, without its punctuation.
+_USUAL_NAMES = {
+    "noise_w": r".*noise.*|(sig(ma)?|n[0o]|pn)(2|sq|sqr|squared|n|0)*(w|mw|dbm?)?",
+    "cu_min_rate": r".*(minrate|ratemin|rmin|qos|sinr(min|th)|minsinr|gamma(0|min|th)).*|r(0|th|req)",
+    "max_power_w": r".*(power|p[cd]?max|maxp).*|p(c|d|t|tx|cu|d2d)?(w|mw|dbm?)?",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """`limits` goes by `Network`'s names, with NaN for a user that the file gives no value."""
+    """`limits` goes by `Network`'s names, with NaN for a user that the file gives no value.
+
+    `notes` say what was assumed. `doubts` are notes that deserve a warning.
+    """
 
     gains: Floats
     limits: dict[str, Floats] = field(default_factory=dict)
@@ -20,14 +29,17 @@ class Contents:
     pair_ids: list[str] | None = None
     layout: Layout | None = None
     notes: list[str] = field(default_factory=list)
-    # Where the file's largest gain stands, if its unit comes from a name rather than from the caller.
-    largest_gain_at: str = ""
+    doubts: list[str] = field(default_factory=list)
+    reading: Reading | None = None  # None for gains that come from a channel model.
+    stack: Networks | None = None  # Without their limits. `gains` is then the first one's.
 
 
-def linear_gain(values: np.ndarray, unit: str) -> Floats:
-    """Power gains from `values` in one of UNITS."""
-    with np.errstate(over="ignore"):
-        if unit == "amplitude":
-            return np.abs(values.astype(complex)) ** 2
-        values = values.astype(float)
-        return values if unit == "linear" else 10 ** ((values if unit == "db" else -values) / 10)
+def limits_like(name: str) -> list[str]:
+    """The limits that a variable or setting of this name probably holds."""
+    bare = re.sub(r"[\W_]+", "", name.casefold())
+    found = next((limit for limit, pattern in _USUAL_NAMES.items() if re.fullmatch(pattern, bare)), None)
+    if found != "max_power_w":
+        return [found] if found else []
+    if re.search(r"d2d|due|pair|^pd(?!bm?$)|maxd$", bare):
+        return ["d2d_max_power_w"]
+    return ["cu_max_power_w"] if re.search(r"cu|cell|^pc|maxc$", bare) else ["cu_max_power_w", "d2d_max_power_w"]

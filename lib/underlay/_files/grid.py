@@ -1,25 +1,20 @@
-"""CSV and xlsx files as rows of trimmed text, however they were saved."""
+"""A table as rows of trimmed text, and how a text file gives one, however it was saved."""
 
 import codecs
 import csv
 import io
-import warnings
-import zipfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
-from underlay._model import checks
 from underlay._model.checks import InputError
 
 Rows = Iterator[tuple[int, list[str]]]  # With each row's number in the file, from 1.
 
 MAX_TABLE_BYTES = 64_000_000
-_MAX_UNPACKED_BYTES = 512_000_000
-_MAX_SHEET_ROWS, _MAX_SHEET_COLUMNS = 1_048_576, 256
-_HEADER_WITHIN_ROWS = 200
+HEADER_WITHIN_ROWS = 200
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -37,9 +32,30 @@ class Grid:
     header_row: int
     header: list[str]
     rows: Rows
+    above: list[tuple[int, list[str]]] = field(default_factory=list)  # Titles and the like.
     delimiter: str = ""  # Empty for a worksheet.
     open_ended: bool = False  # The text ends without a line break, as a truncated file would.
     guessed_encoding: str = ""
+    doubts: list[str] = field(default_factory=list)  # Whoever reads the table adds to them.
+
+
+class ExactNumber(str):
+    """A worksheet's numeric cell, whose decimal point says nothing of how its text cells are written."""
+
+
+class Unreadable(str):
+    """A worksheet's cell that is an error if its column is read."""
+
+    why: str
+
+    def __new__(cls, text: str, why: str) -> "Unreadable":
+        cell = super().__new__(cls, text)
+        cell.why = why
+        return cell
+
+
+def trimmed(text: str) -> str:
+    return text.translate(_INVISIBLE).strip()
 
 
 def read_text(path: Path, is_header: Callable[[list[str]], bool], encoding: str | None) -> Grid | None:
@@ -48,45 +64,16 @@ def read_text(path: Path, is_header: Callable[[list[str]], bool], encoding: str 
     if "\0" in text:
         raise InputError("this is not text, or it is damaged: it holds NUL characters; save it as CSV again")
     text = text.translate(_INVISIBLE)
-    for delimiter in ",;\t|":
+    is_open_ended = not text.rstrip(" \t").endswith(("\n", "\r"))
+    for delimiter in ",;\t| ":
         rows = _text_rows(text, delimiter)
-        try:
-            header = next((row for row in islice(rows, _HEADER_WITHIN_ROWS) if is_header(row[1])), None)
-        except InputError:
-            continue
-        if header:
-            return Grid(*header, rows, delimiter, not text.rstrip(" \t").endswith(("\n", "\r")), guessed)
+        above: list[tuple[int, list[str]]] = []
+        with suppress(InputError):  # A quotation mark may be stray only under this delimiter.
+            for number, cells in islice(rows, HEADER_WITHIN_ROWS):
+                if is_header(cells):
+                    return Grid(number, cells, rows, above, delimiter, is_open_ended, guessed)
+                above.append((number, cells))
     return None
-
-
-def read_workbook(path: Path, is_header: Callable[[list[str]], bool], sheet: str | None) -> Grid | None:
-    """The table on `sheet`, or on the only sheet that has one."""
-    import openpyxl
-
-    grids = {}
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if (size := sum(member.file_size for member in archive.infolist())) > _MAX_UNPACKED_BYTES:
-                raise InputError(f"it unpacks to {size:,} bytes, over the limit of {_MAX_UNPACKED_BYTES:,}")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They are about styles and extensions, which are not read.
-            content = path.read_bytes()
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
-                for data_only in (True, False)
-            )
-            names = [page.title for page in values.worksheets]
-            for name in names if sheet is None else [checks.one_of("sheet", sheet, names)]:
-                rows = _sheet_rows(values[name], formulas[name])
-                if header := next((row for row in islice(rows, _HEADER_WITHIN_ROWS) if is_header(row[1])), None):
-                    grids[name] = Grid(*header, iter(list(rows)))
-    except InputError:
-        raise
-    except Exception as error:  # A damaged archive fails in zipfile, zlib, the XML parser or openpyxl.
-        raise InputError(f"the workbook is truncated or damaged ({error}); save it as .xlsx again") from None
-    if len(grids) > 1:
-        raise InputError(f"the sheets {list(grids)} each hold a network; choose with sheet={next(iter(grids))!r}")
-    return next(iter(grids.values()), None)
 
 
 def _decoded(content: bytes, encoding: str | None) -> tuple[str, str]:
@@ -123,26 +110,3 @@ def _text_rows(text: str, delimiter: str) -> Rows:
             number = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"row {number}: {error}; look for a quotation mark that is never closed") from None
-
-
-def _sheet_rows(values: Any, formulas: Any) -> Rows:
-    pages = []
-    for page in (values, formulas):
-        page.reset_dimensions()  # Some programs store a wrong size, which would hide rows.
-        pages.append(page.iter_rows(values_only=True))
-    for number, (row, sources) in enumerate(islice(zip(*pages, strict=True), _MAX_SHEET_ROWS), 1):
-        # A formula that was never calculated has no value. Its text then fails as a number, by name.
-        both = islice(zip(row, sources, strict=True), _MAX_SHEET_COLUMNS)
-        cells = [_cell_text(source if value is None else value) for value, source in both]
-        if any(cells):
-            yield number, cells
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, float):
-        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else ExactNumber(value)
-    return "" if value is None else str(value).translate(_INVISIBLE).strip()
-
-
-class ExactNumber(str):
-    """A worksheet's numeric cell, whose decimal point says nothing of how its text cells are written."""

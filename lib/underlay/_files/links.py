@@ -2,13 +2,13 @@
 
 import re
 import unicodedata
-import warnings
 
 import numpy as np
 
-from underlay._files.contents import Contents, linear_gain
+from underlay._files.contents import Contents
 from underlay._files.grid import Grid
 from underlay._files.records import Records, column_name, id_key, in_order, read_records
+from underlay._files.units import Reading, linear_gain, unit_hint
 from underlay._model import checks
 from underlay._model.checks import Floats, InputError
 
@@ -29,7 +29,10 @@ def read_links(grid: Grid, decimal: str | None, unit: str | None) -> Contents:
             f"row {grid.header_row}: give exactly one of the columns {', '.join(_UNIT_OF_COLUMN)}; "
             f"the header has {', '.join(filter(None, grid.header))}"
         )
-    records = read_records(grid, ["tx", "rx", *columns], ["subchannel"], columns, decimal)
+    read_as = unit or _UNIT_OF_COLUMN[columns[0]]
+    units = {columns[0]: "dB" if read_as.endswith("db") else "no unit"}
+    # A measured gain already holds the effect of distance, so such a column raises no doubt.
+    records = read_records(grid, ["tx", "rx", *columns], ["subchannel", "distance_m"], units, decimal)
     values = _linear_values(records, columns[0], unit)
     spelling: dict[str, dict[str, str]] = {"bs": {}, "cu": {}, "tx": {}, "rx": {}}
     senders, receivers = (_ends(records, column, spelling) for column in ("tx", "rx"))
@@ -55,29 +58,31 @@ def read_links(grid: Grid, decimal: str | None, unit: str | None) -> Contents:
         gains[subchannels, rx, tx], source_row[subchannels, rx, tx] = values[index], records.row[index]
 
     _require_direct_links(source_row, cu_ids, pair_ids)
-    notes = []
     if missing := int((source_row == 0).sum()):
         distinct = int((source_row[:, :, 0] == 0).sum() + (source_row[:, :, 1:] == 0).any(axis=0).sum())
-        notes.append(f"{distinct} cross links are missing and count as zero ({missing} gains over all subchannels)")
-        warnings.warn(notes[0], stacklevel=2)
+        grid.doubts.append(
+            f"{distinct} cross links are missing and count as zero ({missing} gains over all subchannels)"
+        )
     top = int(values.argmax())
     largest = f"row {records.row[top]}: {columns[0]} is {records.text[columns[0]][top]}"
-    return Contents(gains, cu_ids=cu_ids, pair_ids=pair_ids, notes=notes, largest_gain_at="" if unit else largest)
+    reading = Reading(np.array(records.numbers[columns[0]]), read_as, bool(unit), largest)
+    return Contents(gains, cu_ids=cu_ids, pair_ids=pair_ids, reading=reading)
 
 
 def _linear_values(records: Records, column: str, unit: str | None) -> Floats:
     values, read_as = np.array(records.numbers[column]), unit or _UNIT_OF_COLUMN[column]
     gains = linear_gain(values, read_as)
     for is_wrong, cause in (
-        (gains < 0, "but a linear gain is never negative; if the values are in dB, name the column gain_db"),
-        (np.isinf(gains), "which is too large; check the unit"),
+        (gains < 0, "but a linear gain is never negative, unlike a gain_db"),
+        (np.isinf(gains), "which is too large"),
         (
             (unit is None and read_as != "linear") & (values != 0) & (abs(values) < 0.01),
-            "which looks linear, not dB; name the column gain",
+            "which looks linear, not dB",
         ),
     ):
         for index in np.flatnonzero(is_wrong).tolist():
-            raise records.error(index, f"{column} is {records.text[column][index]}, {cause}")
+            remedy = unit_hint(values, read_as) or "correct it"
+            raise records.error(index, f"{column} is {records.text[column][index]}, {cause}; {remedy}")
     return gains
 
 
@@ -110,10 +115,18 @@ def _subchannels(records: Records, index: int, cu_index: dict[str, int], sender:
     spellings = (key, re.sub(r"^cu[\s_-]*", "", key), re.sub(r"[.,]0+$", "", key))
     key = next((spelt for spelt in spellings if spelt in cu_index), None)
     if key is None:
-        raise records.error(index, f"subchannel {named!r:.60} is no CU's id; give one of {', '.join(cu_index):.80}")
+        raise records.error(
+            index,
+            f"subchannel {named!r:.60} is no CU's id, and the model gives each CU one subchannel, which is named "
+            f"after it; give one of {', '.join(cu_index):.80}",
+        )
     if sender not in (None, key):
         name = records.text["tx"][index]
-        raise records.error(index, f"{name} sends only on its own subchannel, not on {named}; remove the row")
+        raise records.error(
+            index,
+            f"{name} sends only on its own subchannel, not on {named}: the model gives each CU one subchannel; "
+            "remove the row",
+        )
     return slice(cu_index[key], cu_index[key] + 1)
 
 

@@ -1,6 +1,8 @@
 """`load`: choose the reader for a file, and fill in the limits that the file lacks."""
 
-from collections.abc import Mapping
+import inspect
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,21 +10,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from underlay._files import archive, grid
-from underlay._files.arrays import Axes, read_arrays
-from underlay._files.contents import UNITS, Contents
-from underlay._files.links import is_links, read_links
+from underlay._files import archive
+from underlay._files.advice import Calls, UnclearError
+from underlay._files.arrays import read_arrays
+from underlay._files.blocks import AXES, Axes
+from underlay._files.contents import Contents
+from underlay._files.formats import open_file, refuse
+from underlay._files.grid import Grid
+from underlay._files.links import read_links
 from underlay._files.positions import is_positions, read_positions
 from underlay._files.records import column_name
-from underlay._files.workspace import open_workspace
+from underlay._files.stack import Networks
+from underlay._files.units import UNITS, doubt_about, refuse_amplifying
 from underlay._model import checks
 from underlay._model.checks import InputError
 from underlay._model.network import LIMITS, Network
 from underlay._model.scenario import Scenario
 from underlay._model.writing import PathLike
-
-_TEXT, _WORKBOOKS, _ARRAYS = (".csv", ".tsv", ".txt"), (".xlsx", ".xlsm"), (".npy", ".npz", ".mat")
-_TYPICAL_LOSS_DB = 30  # Path losses lie above this, and gains that were normalised by the noise mostly below.
 
 
 def load(
@@ -40,6 +44,7 @@ def load(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    sample: int | None = None,
 ) -> Network:
     """A network from a table of positions or links, from arrays, or from `save` (see docs/files.md).
 
@@ -50,74 +55,107 @@ def load(
     axes: their order, such as "tx,rx,n" with n the subchannel, or a dict with an order for each block.
     unit: of arrays or links: "linear", "db", "loss_db" or "amplitude".
     sheet, encoding, decimal: for a table, where the file itself leaves them open.
+    sample: which network of a stack or cell array, from 0; see `load_many`.
 
-    The network's `notes` say what was assumed.
+    The network's `notes` say what was assumed. What is left unread or looks implausible also gives a warning.
+    Raises InputError, with the cause and the remedy, for a file that cannot be read as one network.
     """
-    path, scenario = Path(path), Scenario() if scenario is None else scenario
+    given = {name: value for name, value in locals().items() if value is not None and name != "path"}
+    if sample is None:
+        return _load(path, given, wants_many=False)[0]
+    index, networks = checks.whole_number("sample", sample, 0), _load(path, given, wants_many=True)
+    if index >= len(networks):
+        raise InputError(f"{path}: sample is {index}, but samples count from 0, and the last is {len(networks) - 1}")
+    return networks[index]
+
+
+def load_many(path: PathLike, **keywords: Any) -> Sequence[Network]:
+    """The networks of a stack of samples or of a cell array, as a sequence that builds each when it is asked for.
+
+    It takes the keywords of `load`, except `sample`. `axes` names the axis that counts networks, as in
+    "sample,rx,tx"; a cell array needs only the axes within a cell. A limit may have a row for each sample.
+    A table or a saved network gives a sequence of one. Raises InputError as `load` does.
+    """
+    for name in keywords:
+        checks.one_of("keyword", name, sorted(inspect.signature(load).parameters.keys() - {"path", "sample"}))
+    return _load(path, {name: value for name, value in keywords.items() if value is not None}, wants_many=True)
+
+
+def _load(path: PathLike, given: dict[str, Any], wants_many: bool) -> Sequence[Network]:
+    path, scenario = Path(path).expanduser(), given.get("scenario", Scenario())
     checks.require_type("scenario", scenario, Scenario, "give underlay.Scenario(...)")
-    stated = zip(LIMITS, (noise_w, cu_max_power_w, d2d_max_power_w, cu_min_rate), strict=True)
-    overrides: dict[str, Any] = {name: value for name, value in stated if value is not None}
+    variables, axes, unit, decimal = map(given.get, ("variables", "axes", "unit", "decimal"))
+    overrides = {name: given[name] for name in LIMITS if name in given}
+    doubts: list[str] = []
     try:
-        suffix = checks.one_of("file type", path.suffix.lower(), (*_TEXT, *_WORKBOOKS, *_ARRAYS))
         unit = None if unit is None else checks.one_of("unit", str(unit).lower(), UNITS)
-        if not path.is_file():
-            raise InputError("there is no such file")
-        if suffix in _ARRAYS:
-            _refuse("arrays", sheet=sheet, encoding=encoding, decimal=decimal)
-            workspace = open_workspace(path)
-            if archive.MARKER in workspace.shapes:
-                _refuse("a saved network", variables=variables, axes=axes, unit=unit)
-                net = archive.read_saved(workspace)
-                notes = [f"{', '.join(overrides)} overridden"] if overrides else []
-                return replace(net, **overrides, notes=(*net.notes, *notes))
-            contents = read_arrays(workspace, variables, axes, unit)
+        content = open_file(path, given.get("sheet"), given.get("encoding"), decimal, doubts)
+        if isinstance(content, Grid):
+            refuse("a table", variables=variables, axes=axes)
+            doubts = content.doubts
+            contents = _read_table(content, decimal, unit, scenario, given.get("seed", 0))
+        elif archive.MARKER in content.arrays:
+            refuse("a saved network", variables=variables, axes=axes, unit=unit)
+            net = archive.read_saved(content)
+            notes = [f"{', '.join(overrides)} overridden"] if overrides else []
+            return [replace(net, **overrides, notes=(*net.notes, *notes))]
         else:
-            _refuse("a table", variables=variables, axes=axes)
-            table = _grid(path, sheet, encoding)
-            if is_positions(set(map(column_name, table.header))):
-                _refuse("positions", unit=unit)
-                contents = read_positions(table, decimal, scenario, checks.whole_number("seed", seed, 0))
-            else:
-                contents = read_links(table, decimal, unit)
-            ids = "".join([*(contents.cu_ids or ()), *(contents.pair_ids or ())])
-            if table.guessed_encoding and not ids.isascii():
-                contents.notes.append(f"ids read as {table.guessed_encoding}; if they look wrong, give encoding=")
-        return _network(contents, scenario, overrides)
+            contents = read_arrays(content, variables, axes, unit, overrides, wants_many)
+        doubts += contents.doubts
+        keywords = _keywords(contents, scenario, overrides)
+        if contents.reading and (doubt := doubt_about(contents.reading, _networks(contents, keywords)[0])):
+            doubts.append(doubt)
+        networks = _networks(contents, keywords | {"notes": [*keywords["notes"], *doubts]})
+        if isinstance(networks, Networks):
+            networks._check()
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        advice = _advice(error.calls, given) if isinstance(error, UnclearError) else ""
+        raise InputError(f"{path}: {error}{advice}{''.join(f'. Note that {doubt}' for doubt in doubts)}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+    for doubt in doubts:
+        warnings.warn(f"{path}: {doubt}", stacklevel=3)
+    return networks
 
 
-def _refuse(kind: str, **arguments: Any) -> None:
-    """An argument that would be ignored is a misunderstanding of the file."""
-    for name, value in arguments.items():
-        if value is not None:
-            raise InputError(f"{name}= does not apply to {kind}; leave it out")
+def _advice(calls: Calls, given: Mapping[str, Any]) -> str:
+    """Each call in full, with the caller's other keywords, so that it can be pasted."""
+    sentences = []
+    for when, keywords in calls.items():
+        if isinstance(named := given.get("variables"), Mapping):  # It may name limits too.
+            roles = keywords.get("variables", {})
+            limits = {role: name for role, name in named.items() if role not in AXES}
+            keywords = keywords | {"variables": ({"gains": roles} if isinstance(roles, str) else roles) | limits}
+        merged = {name: value for name, value in given.items() if (name, repr(value)) != ("seed", "0")} | keywords
+        has_many = merged.pop("sample", None) is not None or "sample" in str(merged["axes"])
+        is_many = has_many and "sample" not in given
+        merged |= {"sample": given["sample"]} if has_many and not is_many else {}
+        spelt = [f"{name}={'scenario' if name == 'scenario' else _literal(value)}" for name, value in merged.items()]
+        start = f"If {when}, call" if when else "Call"
+        sentences.append(f". {start} {'load_many' if is_many else 'load'}(path, {', '.join(spelt)})")
+    if "'?'" in "".join(sentences):
+        sentences.append(". The shapes leave each '?' open: put that block's axes in their order, such as n,rx or rx,n")
+    return "".join(sentences)
 
 
-def _grid(path: Path, sheet: str | None, encoding: str | None) -> grid.Grid:
-    def is_header(cells: list[str]) -> bool:
-        names = set(map(column_name, cells))
-        return is_positions(names) or is_links(names)
+def _literal(value: Any) -> str:
+    return repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
 
-    if (size := path.stat().st_size) > grid.MAX_TABLE_BYTES:
-        raise InputError(f"it has {size:,} bytes, over the limit of {grid.MAX_TABLE_BYTES:,}; save the gains as .npz")
-    if path.suffix.lower() in _WORKBOOKS:
-        _refuse("a workbook", encoding=encoding)
-        table = grid.read_workbook(path, is_header, sheet)
+
+def _read_table(table: Grid, decimal: str | None, unit: str | None, scenario: Scenario, seed: int) -> Contents:
+    if is_positions(set(map(column_name, table.header))):
+        refuse("positions", unit=unit)
+        contents = read_positions(table, decimal, scenario, checks.whole_number("seed", seed, 0))
     else:
-        _refuse("a text file", sheet=sheet)
-        table = grid.read_text(path, is_header, encoding)
-    if table is None:
-        raise InputError(
-            f"{'no header was found in its first rows' if size else 'it is empty'}; positions need the columns "
-            "kind, id, x_m, y_m, and links need tx, rx and one of gain, gain_db, path_loss_db"
-        )
-    return table
+        contents = read_links(table, decimal, unit)
+    ids = "".join([*(contents.cu_ids or ()), *(contents.pair_ids or ())])
+    if table.guessed_encoding and not ids.isascii():
+        contents.notes.append(f"ids read as {table.guessed_encoding}; if they look wrong, give encoding=")
+    return contents
 
 
-def _network(contents: Contents, scenario: Scenario, overrides: dict[str, Any]) -> Network:
+def _keywords(contents: Contents, scenario: Scenario, overrides: dict[str, Any]) -> dict[str, Any]:
+    """Network's keywords. A limit comes from the caller, or else from the file, or else from the scenario."""
     limits, defaulted = {}, []
     for name, default in scenario._limits().items():
         in_file = contents.limits.get(name, np.array(np.nan))
@@ -128,19 +166,30 @@ def _network(contents: Contents, scenario: Scenario, overrides: dict[str, Any]) 
             each = checks.per_user(f"the scenario's {name}", default, in_file.size, "any") if in_file.ndim else default
             limits[name] = np.where(lacking, each, in_file)
             defaulted.append(name if lacking.all() else f"{name} of {lacking.sum()} of {lacking.size} users")
-    if contents.largest_gain_at:
-        # Beside a noise power of the user's own, gains may be normalised, and so above 1.
-        is_odd = contents.gains.max(initial=0) > 1
-        if is_odd and ("noise_w" in defaulted or np.median(contents.gains[contents.gains > 0]) > _TYPICAL_LOSS_DB):
-            raise InputError(
-                f"{contents.largest_gain_at}, which amplifies the signal; are these path losses in dB, or is "
-                f"the sign reversed? Correct the name, or state the unit with unit= ({', '.join(UNITS)})"
-            )
+    if contents.reading:
+        refuse_amplifying(contents.reading, contents.gains, has_own_noise="noise_w" not in defaulted)
     notes = list(contents.notes)
     if defaulted:
         is_table_2 = all(np.array_equal(scenario._limits()[name], v) for name, v in Scenario()._limits().items())
         notes.append(f"from {'Table II' if is_table_2 else 'the scenario'}: {', '.join(defaulted)}")
     if overrides:
         notes.append(f"{', '.join(overrides)} overridden")
-    ids: dict[str, Any] = {"cu_ids": contents.cu_ids, "pair_ids": contents.pair_ids}
-    return Network(contents.gains, **limits, **ids, layout=contents.layout, notes=notes)
+    return limits | {
+        "cu_ids": contents.cu_ids,
+        "pair_ids": contents.pair_ids,
+        "layout": contents.layout,
+        "notes": notes,
+    }
+
+
+def _networks(contents: Contents, keywords: dict[str, Any]) -> Sequence[Network]:
+    if contents.stack is None:
+        return [Network(contents.gains, **keywords)]
+    stack, (n_cus, n_links, _) = contents.stack, contents.gains.shape
+    each = {}
+    for name in keywords.keys() & LIMITS:
+        n_users = {"cu": n_cus, "d2d": n_links - 1}.get(name.partition("_")[0])
+        if (shape := np.shape(keywords[name])) not in ((), (n_users,)) and len(stack) in shape:
+            each[name] = np.moveaxis(np.asarray(keywords[name]), shape.index(len(stack)), 0)
+    shared = {name: value for name, value in keywords.items() if name not in each}
+    return replace(stack, _each=stack._each | each, _shared=stack._shared | shared)

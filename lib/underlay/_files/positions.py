@@ -1,21 +1,23 @@
-"""Tables of positions: kind, id, x_m, y_m, and optionally max_power_dbm and min_rate."""
+"""Tables of positions: kind, id, x_m, y_m, and optionally a height, max_power_dbm and min_rate."""
 
 import math
 import unicodedata
-import warnings
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
 from underlay._files.contents import Contents
 from underlay._files.grid import Grid
-from underlay._files.records import Records, column_name, id_key, in_order, read_records
+from underlay._files.records import Records, id_key, in_order, read_records
 from underlay._model import checks
 from underlay._model.checks import Floats, InputError
 from underlay._model.network import Layout
 from underlay._model.scenario import Scenario
 from underlay._model.units import dbm_to_w
 
-_LIMITS = ["max_power_dbm", "min_rate"]
+_HEIGHTS = ("z_m", "height_m", "antenna_height_m", "altitude_m")
+_UNITS = {**dict.fromkeys(("x_m", "y_m", *_HEIGHTS), "m"), "max_power_dbm": "dBm", "min_rate": "bit/s/Hz"}
 _MAX_POWER_DBM = 100  # Ten megawatts.
 
 
@@ -25,25 +27,29 @@ def is_positions(names: set[str]) -> bool:
 
 def read_positions(grid: Grid, decimal: str | None, scenario: Scenario, seed: int) -> Contents:
     """The gains follow from the channel model of `scenario`; `seed` draws its fading and shadowing."""
-    records = read_records(grid, ["kind", "x_m", "y_m"], ["id", *_LIMITS], ["x_m", "y_m", *_LIMITS], decimal)
+    records = read_records(grid, ["kind", "x_m", "y_m"], ["id", *list(_UNITS)[2:]], _UNITS, decimal)
     if "id" not in records.text:
         raise InputError(f"row {grid.header_row}: the column 'id' is missing; add it")
     users = _users(records)
     cus, txs = ([users[kind][key] for key in in_order(users[kind])] for kind in ("cu", "tx"))
     rxs = [users["rx"][key] for key in in_order(users["tx"])]
     checks.require_size(len(cus), len(txs))
-    _check_limits(grid, records, txs)
+    _check_limits(records)
+    grid.doubts.extend(_without_effect(records, users))
+    coordinates = ["x_m", "y_m", *_height(records)]
 
     def column(name: str, indices: list[int]) -> Floats:
         return np.array(records.numbers.get(name, [math.nan] * len(records.row)))[indices]
 
     bs_m, cu_m, tx_m, rx_m = (
-        np.c_[column("x_m", indices), column("y_m", indices)] for indices in (list(users["bs"].values()), cus, txs, rxs)
+        np.column_stack([column(name, indices) for name in coordinates])
+        for indices in (list(users["bs"].values()), cus, txs, rxs)
     )
-    layout = Layout(bs_m[0], cu_m, tx_m, rx_m)
+    in_space: Any = SimpleNamespace(bs_m=bs_m[0], cu_m=cu_m, tx_m=tx_m, rx_m=rx_m)  # A Layout is flat, for the map.
+    layout = Layout(bs_m[0, :2], cu_m[:, :2], tx_m[:, :2], rx_m[:, :2])
     ids = [unicodedata.normalize("NFC", name) for name in records.text["id"]]
     return Contents(
-        gains=scenario._gains(layout, np.random.default_rng(seed)),
+        gains=scenario._gains(in_space, np.random.default_rng(seed)),
         limits={
             "cu_max_power_w": dbm_to_w(column("max_power_dbm", cus)),
             "d2d_max_power_w": dbm_to_w(column("max_power_dbm", txs)),
@@ -52,7 +58,7 @@ def read_positions(grid: Grid, decimal: str | None, scenario: Scenario, seed: in
         cu_ids=[ids[index] for index in cus],
         pair_ids=[ids[index] for index in txs],
         layout=layout,
-        notes=[f"gains from {scenario._channel_text()}"],
+        notes=[f"gains from {scenario._channel_text()}", *(f"distances include {z}" for z in coordinates[2:])],
     )
 
 
@@ -60,7 +66,7 @@ def _users(records: Records) -> dict[str, dict[str, int]]:
     """The index of each record, by kind and id."""
     users: dict[str, dict[str, int]] = {"bs": {}, "cu": {}, "tx": {}, "rx": {}}
     for index, (spelt, name) in enumerate(zip(records.text["kind"], records.text["id"], strict=True)):
-        kind = spelt.casefold()
+        kind = unicodedata.normalize("NFKC", spelt).casefold()
         if kind not in users:
             raise records.error(index, f"kind is {spelt!r:.60}; give bs, cu, tx or rx")
         if not name and kind != "bs":
@@ -80,18 +86,37 @@ def _users(records: Records) -> dict[str, dict[str, int]]:
     return users
 
 
-def _check_limits(grid: Grid, records: Records, txs: list[int]) -> None:
-    """Refuse impossible limits, and warn of any that the file seems to set but that would have no effect."""
+def _height(records: Records) -> list[str]:
+    """The column of heights, if there is one. Every user then needs a height."""
+    filled = [name for name in _HEIGHTS if any(records.text.get(name, ()))]
+    if len(filled) > 1:
+        raise InputError(f"the columns {' and '.join(filled)} both give heights; put each antenna's in z_m alone")
+    for name in filled:
+        if "" in records.text[name]:
+            raise records.error(records.text[name].index(""), f"{name} is empty; give every row a height, or none")
+    return filled
+
+
+def _check_limits(records: Records) -> None:
     for index, power_dbm in enumerate(records.numbers.get("max_power_dbm", [])):
         if abs(power_dbm) >= _MAX_POWER_DBM:
             raise records.error(index, f"max_power_dbm is {power_dbm:g}; give dBm, where 100 mW is 20")
-    floors = records.numbers.get("min_rate", [])
-    for index, rate in enumerate(floors):
+    for index, rate in enumerate(records.numbers.get("min_rate", [])):
         if rate < 0:
             raise records.error(index, f"min_rate is {rate:g}; give bit/s/Hz, from 0")
-    if floors and (floored := [index for index in txs if floors[index] > 0]):
-        warnings.warn(str(records.error(floored[0], "min_rate is ignored: only CUs have a floor")), stacklevel=2)
-    for wanted, word in zip(_LIMITS, ("power", "rate"), strict=True):
-        for cell in grid.header:
-            if wanted not in records.text and word in column_name(cell).split("_"):
-                warnings.warn(f"the column {cell!r} is ignored; name it {wanted} to use it", stacklevel=2)
+
+
+def _without_effect(records: Records, users: dict[str, dict[str, int]]) -> list[str]:
+    """A doubt for each column that the file fills in on a row where it has no effect."""
+    floors, powers = records.numbers.get("min_rate"), records.numbers.get("max_power_dbm")
+    floored = [index for kind in ("bs", "tx", "rx") for index in users[kind].values() if floors and floors[index] > 0]
+    on_receiver = [
+        index
+        for key, index in users["rx"].items()
+        if powers and math.isnan(powers[users["tx"][key]]) and not math.isnan(powers[index])
+    ]
+    causes = {
+        "min_rate is ignored: only CUs have a floor": floored,
+        "max_power_dbm is ignored on an rx; move it to the pair's tx": on_receiver,
+    }
+    return [str(records.error(min(indices), cause)) for cause, indices in causes.items() if indices]

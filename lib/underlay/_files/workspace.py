@@ -1,46 +1,96 @@
-"""The variables of a .npy, .npz or .mat file. Shapes come from headers, data on request, and nothing is unpickled."""
+"""The variables of an array file, by name, whatever program wrote it."""
 
 import math
-import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
-from typing import IO, Any
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from underlay._model.checks import MAX_GAINS, InputError
 
-_MATLAB_NUMBERS = {
-    "double",
-    "single",
-    "sparse",
-    *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)),
-}
+MAX_STACKED_GAINS = 500_000_000  # In all the samples of one variable: 4 GB.
+_LISTED = 30  # A message names this many variables.
+
+
+@dataclass(frozen=True)
+class Stored:
+    """An array of numbers that is read only on request."""
+
+    shape: tuple[int, ...]
+    read: Callable[[], Any]
+
+
+# What a format's reader returns: numbers, a struct, a cell or struct array, or words for anything else.
+Tree = Stored | np.ndarray | dict[str, "Tree"] | list["Tree"] | str
 
 
 @dataclass(frozen=True)
 class Workspace:
-    """`shapes` has the numeric variables, shaped as their own program shows them; `others` describes the rest."""
+    """Arrays are shaped as their own program shows them. A struct's field is named `params.H`.
 
-    shapes: dict[str, tuple[int, ...]]
-    others: dict[str, str]
-    _read: Callable[[str], Any]
+    `cells` has the cell arrays of numbers, and a field of a struct array is one too. `others` describes the rest.
+    """
 
-    def read(self, name: str) -> np.ndarray:
-        if name not in self.shapes:
+    arrays: dict[str, Stored | np.ndarray] = field(default_factory=dict)
+    cells: dict[str, list[Stored | np.ndarray]] = field(default_factory=dict)
+    others: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Of each array, and of the first entry of each cell array."""
+        firsts = {name: entries[0] for name, entries in self.cells.items()}
+        return {name: array.shape for name, array in (self.arrays | firsts).items()}
+
+    def require(self, name: str) -> None:
+        if name not in self.arrays and name not in self.cells:
             what = f"holds {self.others[name]}, not numbers" if name in self.others else "is not there"
             raise InputError(f"the variable {name!r} {what}; {self.listing()}")
-        if (count := math.prod(self.shapes[name])) > MAX_GAINS:
-            raise InputError(f"the variable {name!r} has {count:,} entries, over the limit of {MAX_GAINS:,}")
+
+    def read(self, name: str, entry: int = 0, limit: int = MAX_GAINS) -> np.ndarray:
+        """An array, or one entry of a cell array."""
+        self.require(name)
+        array = self.cells[name][entry] if name in self.cells else self.arrays[name]
+        if (count := math.prod(array.shape)) > limit:
+            raise InputError(f"the variable {name!r} has {count:,} entries, over the limit of {limit:,}")
         with reading_archive():
-            return np.asarray(self._read(name))
+            return np.asarray(array.read() if isinstance(array, Stored) else array)
 
     def listing(self) -> str:
-        found = [f"{name} {shape}" for name, shape in self.shapes.items()]
+        found = [f"{name} {array.shape}" for name, array in self.arrays.items()]
+        found += [f"{name} ({len(each)} cells, the first {each[0].shape})" for name, each in self.cells.items()]
         found += [f"{name} ({what})" for name, what in self.others.items()]
-        return f"found {', '.join(found) or 'no variables'}"
+        more = f" and {len(found) - _LISTED} more" if len(found) > _LISTED else ""
+        return f"found {', '.join(found[:_LISTED]) or 'no variables'}{more}"
+
+
+def workspace_of(variables: dict[str, Tree]) -> Workspace:
+    workspace = Workspace()
+
+    def add(name: str, value: Tree) -> None:
+        if isinstance(value, str):
+            workspace.others[name] = value
+        elif isinstance(value, dict):
+            for key, member in value.items():
+                add(f"{name}.{key}", member)
+        elif not isinstance(value, list):
+            workspace.arrays[name] = value
+        elif len(value) == 1:
+            add(name, value[0])
+        elif (structs := [entry for entry in value if isinstance(entry, dict)]) and len(structs) == len(value):
+            add(name, {key: [struct.get(key, "nothing") for struct in structs] for key in structs[0]})
+        elif (arrays := [e for e in value if isinstance(e, Stored | np.ndarray)]) and len(arrays) == len(value):
+            workspace.cells[name] = arrays
+        else:
+            workspace.others[name] = f"{len(value)} cells of text or of mixed kinds" if value else "no cells"
+            for index, entry in enumerate(value, 1):
+                if not isinstance(entry, str):
+                    add(f"{name}{{{index}}}", entry)
+
+    for name, value in variables.items():
+        add(name, value)
+    return workspace
 
 
 @contextmanager
@@ -48,94 +98,9 @@ def reading_archive() -> Iterator[None]:
     """NumPy, SciPy, HDF5, zipfile and zlib each fail in their own ways on a damaged file."""
     try:
         yield
-    except InputError:
+    except (InputError, PermissionError):
         raise
+    except MemoryError:
+        raise InputError("it does not fit in memory; save fewer networks to a file") from None
     except Exception as error:
         raise InputError(f"it is truncated, damaged or of another format ({error}); save it again") from None
-
-
-def open_workspace(path: Path) -> Workspace:
-    with reading_archive():
-        if path.suffix.lower() != ".mat":
-            return _numpy(path)
-        import h5py
-
-        return _matlab_hdf5(path) if h5py.is_hdf5(path) else _matlab(path)
-
-
-def _numpy(path: Path) -> Workspace:
-    is_archive = path.suffix.lower() == ".npz"
-
-    @contextmanager
-    def opened(name: str) -> Iterator[IO[bytes]]:
-        if is_archive:
-            with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as member:
-                yield member
-        else:
-            with path.open("rb") as file:
-                yield file
-
-    def read(name: str) -> np.ndarray:
-        with opened(name) as file:
-            return np.lib.format.read_array(file, allow_pickle=False)
-
-    workspace, names = Workspace({}, {}, read), ["gains"]
-    if is_archive:
-        with zipfile.ZipFile(path) as archive:
-            names = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
-    for name in names:
-        with opened(name) as file:
-            is_first_version = np.lib.format.read_magic(file) == (1, 0)
-            header = np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
-            shape, _, dtype = header(file)
-        if dtype.kind in "fiuc":
-            workspace.shapes[name] = shape
-        else:
-            workspace.others[name] = "pickled objects, which are never loaded" if dtype.hasobject else str(dtype)
-    return workspace
-
-
-def _matlab(path: Path) -> Workspace:
-    from scipy import io, sparse
-
-    def read(name: str) -> Any:
-        value = io.loadmat(path, variable_names=[name])[name]
-        return value.toarray() if sparse.issparse(value) else value
-
-    workspace = Workspace({}, {}, read)
-    for name, shape, kind in io.whosmat(path):
-        if kind in _MATLAB_NUMBERS:
-            workspace.shapes[name] = tuple(map(int, shape))
-        else:
-            workspace.others[name] = f"a MATLAB {kind}"
-    return workspace
-
-
-def _matlab_hdf5(path: Path) -> Workspace:
-    """Version 7.3 is HDF5, with the axes reversed and complex numbers as (real, imag) records."""
-    import h5py
-
-    def read(name: str) -> Any:
-        if 0 in workspace.shapes[name]:
-            return np.zeros(workspace.shapes[name])
-        with h5py.File(path, "r") as file:
-            value = np.asarray(file[name][()]).T
-        return value["real"] + 1j * value["imag"] if value.dtype.names else value
-
-    workspace = Workspace({}, {}, read)
-    with h5py.File(path, "r") as file:
-        for name in file:
-            # Links and external storage would lead to other files.
-            if name.startswith("#") or not isinstance(file.get(name, getlink=True), h5py.HardLink):
-                continue
-            item = file[name]
-            kind = item.attrs.get("MATLAB_class", "double")
-            kind = kind.decode() if isinstance(kind, bytes) else str(kind)
-            is_plain = isinstance(item, h5py.Dataset) and not item.external and not item.is_virtual
-            if not is_plain or kind not in _MATLAB_NUMBERS or item.dtype.kind not in "fiucV":
-                workspace.others[name] = f"a MATLAB {'sparse matrix' if 'MATLAB_sparse' in item.attrs else kind}"
-            elif item.attrs.get("MATLAB_empty") and item.size < 32:  # Its data is then its shape.
-                workspace.shapes[name] = tuple(item[()].ravel().tolist())
-            else:
-                workspace.shapes[name] = item.shape[::-1]
-    return workspace
