@@ -3,7 +3,7 @@ import pytest
 from support import EXAMPLES
 
 import underlay as ul
-from underlay._cli import main
+from underlay.cli import main
 
 SITE, LINKS = str(EXAMPLES / "site.csv"), str(EXAMPLES / "links.csv")
 

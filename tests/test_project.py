@@ -14,13 +14,14 @@ from support import ROOT
 
 # Each layer may import from itself and from those that it lists.
 LAYERS = {
-    "_kernels": set(),
-    "_model": set(),
-    "_files": {"_model"},
-    "_methods": {"_model", "_kernels"},
-    "_sweep": {"_model", "_methods"},
-    "_plots": {"_model", "_methods", "_sweep"},
-    "_notebook": {"_model", "_methods", "_plots"},
+    "kernels": set(),
+    "model": set(),
+    "files": {"model"},
+    "paper": {"model", "kernels"},
+    "optimum": {"model", "kernels", "paper"},
+    "studies": {"model", "paper", "optimum", "methods"},
+    "plots": {"model", "paper", "studies"},
+    "workbook": {"model", "optimum", "methods", "plots"},
 }
 
 

@@ -9,18 +9,18 @@ from types import ModuleType as _ModuleType
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from underlay import experiments, paper
-from underlay._files.archive import save
-from underlay._files.load import load, load_many
-from underlay._methods.certificate import Certificate, certify
-from underlay._methods.solve import solve
-from underlay._model.allocation import Allocation, evaluate
-from underlay._model.checks import InfeasibleError, InputError
-from underlay._model.network import Layout, Network
-from underlay._model.scenario import Scenario
-from underlay._sweep.cache import load_sweep
-from underlay._sweep.export import export
-from underlay._sweep.run import sweep
-from underlay._sweep.summary import compare, summarise
+from underlay.files.archive import save
+from underlay.files.load import load, load_many
+from underlay.methods import solve
+from underlay.model.allocation import Allocation, evaluate
+from underlay.model.checks import InfeasibleError, InputError
+from underlay.model.network import Layout, Network
+from underlay.model.scenario import Scenario
+from underlay.optimum.certificate import Certificate, certify
+from underlay.studies.cache import load_sweep
+from underlay.studies.export import export
+from underlay.studies.run import sweep
+from underlay.studies.summary import compare, summarise
 
 if _TYPE_CHECKING:
     import underlay.plots as plots

@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from underlay._methods.equations import interference_free_rate
-from underlay._model import checks
-from underlay._model.allocation import Allocation
-from underlay._model.scenario import Scenario
-from underlay._sweep.run import sweep
-from underlay._sweep.summary import statistics
+from underlay.model import checks
+from underlay.model.allocation import Allocation
+from underlay.model.scenario import Scenario
+from underlay.paper.equations import interference_free_rate
+from underlay.studies.run import sweep
+from underlay.studies.summary import statistics
 
 __all__ = ["figure_1_sweep", "figure_2_summary", "figure_2_sweep"]
 

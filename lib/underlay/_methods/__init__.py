@@ -1,1 +1,0 @@
-"""The allocation methods and the certificate, built on the model and the kernels."""

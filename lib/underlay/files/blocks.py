@@ -1,0 +1,150 @@
+"""One network's gains from one array or from its blocks, in a given axis order and unit."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from underlay.files.units import linear_gain, unit_hint
+from underlay.model import checks
+from underlay.model.checks import Floats, InputError
+
+Axes = str | Sequence[str] | Mapping[str, str | Sequence[str]]
+
+# The axes of each array, in the order that this module works in. CU n owns subchannel n, so they share one.
+AXES = {
+    "gains": ("n", "rx", "tx"),
+    "cu_to_bs": ("n",),
+    "pair_to_bs": ("n", "tx"),
+    "cu_to_pair": ("n", "rx"),
+    "pair_to_pair": ("n", "rx", "tx"),
+    "pair_direct": ("n", "rx"),
+}
+BLOCKS = ("cu_to_bs", "pair_to_bs", "cu_to_pair", "pair_to_pair")
+_AXIS_NAMES = {"n": "n", "subchannel": "n", "cu": "n", "rx": "rx", "tx": "tx", "sample": "sample"}
+
+
+class AxesError(InputError):
+    """The arrays do not fit the stated axes, and another order may."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to read gains: for each role, the variable's name and its axes."""
+
+    names: dict[str, str]
+    orders: dict[str, list[str]]
+    unit: str
+
+    def __str__(self) -> str:
+        arrays = ", ".join(f"{name}[{', '.join(self.orders[role])}]" for role, name in self.names.items())
+        return f"{arrays}, unit {self.unit}"
+
+
+def order_of(role: str, axes: Axes) -> list[str]:
+    """The axes of one array. An order given for all arrays holds for each, less the axes that it lacks."""
+    if isinstance(axes, Mapping):
+        for named in axes:
+            checks.one_of("role in axes", named, AXES)
+        if role not in axes and role != "cu_to_bs":
+            raise AxesError(f"axes has no entry for {role}")
+    spelt = axes.get(role, "n") if isinstance(axes, Mapping) else axes
+    words = re.findall(r"[\w?]+", spelt) if isinstance(spelt, str) else spelt
+    order = [_AXIS_NAMES[checks.one_of("axis", str(word).lower(), _AXIS_NAMES)] for word in words]
+    if not isinstance(axes, Mapping):
+        order = [axis for axis in order if axis in (*AXES[role], "sample")]
+    if {*order, "n", "sample"} != {*AXES[role], "sample"} or len(set(order)) != len(order):
+        raise InputError(f"axes gives {role} the axes {spelt!r}; give {', '.join(AXES[role])}, each once, in any order")
+    return order if "n" in order else [*order, "n"]
+
+
+def padded(array: np.ndarray, name: str, order: list[str]) -> np.ndarray:
+    """`array` with an axis for each of `order`. MATLAB drops trailing axes of length 1, and adds one to a vector."""
+    if any(length != 1 for length in array.shape[len(order) :]):
+        raise AxesError(f"{name} has shape {array.shape}, too many axes for [{', '.join(order)}]")
+    return array.reshape((*array.shape, 1, 1, 1, 1)[: len(order)])
+
+
+def gains_of(arrays: Mapping[str, np.ndarray], plan: Plan) -> Floats:
+    """(N, M+1, M+1) linear gains from one network's array for each role."""
+    values = {role: _linear(arrays[role], name, plan.unit) for role, name in plan.names.items()}
+    return _square(values, plan, "gains") if "gains" in values else _assembled(values, plan)
+
+
+def require_one_subchannel(name: str, shape: tuple[int, ...]) -> None:
+    """`shape` is that of the block cu_to_bs."""
+    if sum(length > 1 for length in shape) > 1:
+        raise InputError(
+            f"{name} has shape {shape}, as if a CU had a gain on each of several subchannels, but the model gives each "
+            "CU one subchannel of its own; choose one for each CU, and keep only that subchannel's gains in every "
+            "block (an axis that counts separate networks is named sample in axes)"
+        )
+
+
+def _linear(values: np.ndarray, name: str, unit: str) -> Floats:
+    if values.dtype.kind == "c" and unit != "amplitude":
+        raise InputError(f"{name} is complex; if it holds channel coefficients, give unit='amplitude'")
+    if values.dtype.kind == "b" or values.shape == (0, 0):
+        raise InputError(f"{name} {'holds true and false' if values.size else 'is empty'}; name an array of gains")
+    gains = linear_gain(values, unit)
+    try:
+        return checks.real_array(name, gains, "non-negative")
+    except InputError as error:
+        hint = "" if np.isnan(values).any() else unit_hint(values, unit)
+        raise InputError(f"{error}; {hint}" if hint else str(error)) from None
+
+
+def _arranged(values: Mapping[str, Floats], plan: Plan, role: str) -> Floats:
+    order = plan.orders[role]
+    return padded(values[role], plan.names[role], order).transpose([order.index(axis) for axis in AXES[role]])
+
+
+def _square(values: Mapping[str, Floats], plan: Plan, role: str) -> Floats:
+    gains = _arranged(values, plan, role)
+    if gains.shape[1] != gains.shape[2]:
+        raise AxesError(
+            f"{plan.names[role]} has shape {values[role].shape}; "
+            f"as [{', '.join(plan.orders[role])}] its rx and tx axes differ"
+        )
+    return gains
+
+
+def _assembled(values: Mapping[str, Floats], plan: Plan) -> Floats:
+    """A pair's block whose n axis has length 1 holds for every subchannel."""
+    require_one_subchannel(plan.names["cu_to_bs"], values["cu_to_bs"].shape)
+    n_cus = values["cu_to_bs"].size
+    if "pair_to_pair" in values:
+        n_pairs = _square(values, plan, "pair_to_pair").shape[1]
+    else:
+        n_pairs = values["cu_to_pair"].size // max(n_cus, 1)
+    checks.require_size(n_cus, n_pairs)
+
+    def block(role: str) -> Floats:
+        array, wanted = values[role], (n_cus, *[n_pairs] * (len(AXES[role]) - 1))
+        # Each CU is another transmitter, so its links cannot be the same on all subchannels.
+        shapes = [wanted] if role.startswith("cu_") else [wanted, (1, *wanted[1:])]
+        if role != "cu_to_bs" and (arranged := _arranged(values, plan, role)).shape in shapes:
+            return arranged
+        # A vector's orientation says nothing, so its length must settle what it is.
+        for shape in shapes if array.squeeze().ndim <= 1 else ():
+            if array.size == np.prod(shape) == max(shape) and (shape == wanted or n_cus != n_pairs):
+                return array.reshape(shape)
+        expected = tuple(wanted[AXES[role].index(axis)] for axis in plan.orders[role])
+        raise AxesError(
+            f"{plan.names[role]} has shape {array.shape}, but {role} as [{', '.join(plan.orders[role])}] needs "
+            f"{expected} for {n_cus} CUs and {n_pairs} pairs (the model gives each CU one subchannel)"
+        )
+
+    gains, pairs = np.zeros((n_cus, n_pairs + 1, n_pairs + 1)), np.arange(1, n_pairs + 1)
+    gains[:, 0, 0], gains[:, 0, 1:], gains[:, 1:, 0] = map(block, BLOCKS[:3])
+    if "pair_to_pair" in values:
+        gains[:, 1:, 1:] = block("pair_to_pair")
+    if "pair_direct" in values:
+        gains[:, pairs, pairs] = block("pair_direct")
+    elif n_pairs and (gains[:, pairs, pairs] == linear_gain(np.zeros(1), plan.unit)).all():
+        raise InputError(
+            f"the diagonal of {plan.names['pair_to_pair']} is zero; add the variable with the pairs' own gains to "
+            "variables, in the role pair_direct"
+        )
+    return gains

@@ -1,0 +1,106 @@
+"""The variables of an array file, by name, whatever program wrote it."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from underlay.model.checks import MAX_GAINS, InputError
+
+MAX_STACKED_GAINS = 500_000_000  # In all the samples of one variable: 4 GB.
+_LISTED = 30  # A message names this many variables.
+
+
+@dataclass(frozen=True)
+class Stored:
+    """An array of numbers that is read only on request."""
+
+    shape: tuple[int, ...]
+    read: Callable[[], Any]
+
+
+# What a format's reader returns: numbers, a struct, a cell or struct array, or words for anything else.
+Tree = Stored | np.ndarray | dict[str, "Tree"] | list["Tree"] | str
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """Arrays are shaped as their own program shows them. A struct's field is named `params.H`.
+
+    `cells` has the cell arrays of numbers, and a field of a struct array is one too. `others` describes the rest.
+    """
+
+    arrays: dict[str, Stored | np.ndarray] = field(default_factory=dict)
+    cells: dict[str, list[Stored | np.ndarray]] = field(default_factory=dict)
+    others: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Of each array, and of the first entry of each cell array."""
+        firsts = {name: entries[0] for name, entries in self.cells.items()}
+        return {name: array.shape for name, array in (self.arrays | firsts).items()}
+
+    def require(self, name: str) -> None:
+        if name not in self.arrays and name not in self.cells:
+            what = f"holds {self.others[name]}, not numbers" if name in self.others else "is not there"
+            raise InputError(f"the variable {name!r} {what}; {self.listing()}")
+
+    def read(self, name: str, entry: int = 0, limit: int = MAX_GAINS) -> np.ndarray:
+        """An array, or one entry of a cell array."""
+        self.require(name)
+        array = self.cells[name][entry] if name in self.cells else self.arrays[name]
+        if (count := math.prod(array.shape)) > limit:
+            raise InputError(f"the variable {name!r} has {count:,} entries, over the limit of {limit:,}")
+        with reading_archive():
+            return np.asarray(array.read() if isinstance(array, Stored) else array)
+
+    def listing(self) -> str:
+        found = [f"{name} {array.shape}" for name, array in self.arrays.items()]
+        found += [f"{name} ({len(each)} cells, the first {each[0].shape})" for name, each in self.cells.items()]
+        found += [f"{name} ({what})" for name, what in self.others.items()]
+        more = f" and {len(found) - _LISTED} more" if len(found) > _LISTED else ""
+        return f"found {', '.join(found[:_LISTED]) or 'no variables'}{more}"
+
+
+def workspace_of(variables: dict[str, Tree]) -> Workspace:
+    workspace = Workspace()
+
+    def add(name: str, value: Tree) -> None:
+        if isinstance(value, str):
+            workspace.others[name] = value
+        elif isinstance(value, dict):
+            for key, member in value.items():
+                add(f"{name}.{key}", member)
+        elif not isinstance(value, list):
+            workspace.arrays[name] = value
+        elif len(value) == 1:
+            add(name, value[0])
+        elif (structs := [entry for entry in value if isinstance(entry, dict)]) and len(structs) == len(value):
+            add(name, {key: [struct.get(key, "nothing") for struct in structs] for key in structs[0]})
+        elif (arrays := [e for e in value if isinstance(e, Stored | np.ndarray)]) and len(arrays) == len(value):
+            workspace.cells[name] = arrays
+        else:
+            workspace.others[name] = f"{len(value)} cells of text or of mixed kinds" if value else "no cells"
+            for index, entry in enumerate(value, 1):
+                if not isinstance(entry, str):
+                    add(f"{name}{{{index}}}", entry)
+
+    for name, value in variables.items():
+        add(name, value)
+    return workspace
+
+
+@contextmanager
+def reading_archive() -> Iterator[None]:
+    """NumPy, SciPy, HDF5, zipfile and zlib each fail in their own ways on a damaged file."""
+    try:
+        yield
+    except (InputError, PermissionError):
+        raise
+    except MemoryError:
+        raise InputError("it does not fit in memory; save fewer networks to a file") from None
+    except Exception as error:
+        raise InputError(f"it is truncated, damaged or of another format ({error}); save it again") from None

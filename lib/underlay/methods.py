@@ -1,0 +1,55 @@
+"""One entry point for every method, built in or the user's own."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from underlay.model import checks
+from underlay.model.allocation import Allocation, evaluate
+from underlay.model.checks import InputError
+from underlay.model.network import Network, require_feasible
+from underlay.optimum.search import local_search
+from underlay.paper.alternating import alternating
+from underlay.paper.options import Options, options_from
+from underlay.paper.relaxation import relaxation
+from underlay.paper.schemes import matching, random_assignment, random_matching
+
+Method = str | Callable[[Network, np.random.Generator], Allocation]
+
+BOUND = "bound"  # The certificate's name in a sweep.
+METHODS: dict[str, Callable[[Network, np.random.Generator, Options], Allocation]] = {
+    "alternating": alternating,
+    "matching": matching,
+    "random-matching": random_matching,
+    "random-assignment": random_assignment,
+    "relaxation": relaxation,
+    "local-search": local_search,
+}
+
+
+def solve(
+    net: Network, method: Method = "alternating", backend: str = "native", seed: int = 0, **options: Any
+) -> Allocation:
+    """A feasible allocation for problem (4).
+
+    method: "alternating" (the paper's), "matching" (Scheme 1), "random-matching" (Scheme 2),
+        "random-assignment" (Scheme 3), "relaxation", "local-search", or a function (net, rng) -> Allocation,
+        whose answer is checked again.
+    backend: "native" or "cvxpy", the solver of (15).
+    seed: for the methods that draw at random.
+    options: tolerance=1e-3 and max_iterations=50 (epsilon and L of Table I), max_newton_steps=100, and
+        time_limit_s=60 for "local-search".
+    """
+    settings = options_from({"backend": backend, **options})
+    rng = np.random.default_rng(checks.whole_number("seed", seed, 0))
+    require_feasible(net)
+    if callable(method):
+        answer = method(net, rng)
+        checks.require_type("the method's answer", answer, Allocation, "return underlay.evaluate(net, ...)")
+        checked = evaluate(net, answer.subchannel, answer.cu_power_w, answer.d2d_power_w)
+        return replace(checked, converged=bool(answer.converged))
+    if method == BOUND:
+        raise InputError("'bound' is a method of sweep only; for one network call certify(net)")
+    return METHODS[checks.one_of("method", method, METHODS)](net, rng, settings)

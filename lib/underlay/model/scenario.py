@@ -1,0 +1,183 @@
+"""The random cell of Table II, and its channel model."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from underlay.model import checks
+from underlay.model.checks import Floats, InfeasibleError, InputError, Sign
+from underlay.model.display import Displayed, span
+from underlay.model.network import Layout, Network
+from underlay.model.units import dbm_to_w, from_db, rate_of
+
+_SIGNS: dict[str, Sign] = {
+    "cell_radius_m": "positive",
+    "max_pair_distance_m": "positive",
+    "min_distance_m": "positive",
+    "noise_dbm": "any",
+    "path_loss_intercept_db": "any",
+    "path_loss_slope_db": "non-negative",
+    "shadowing_db": "non-negative",
+}
+_LAWS = ("area", "distance")
+
+
+@dataclass(frozen=True)
+class Scenario(Displayed):
+    """How networks are drawn. Every default is Table II, or the plainest reading where it is silent.
+
+    cu_max_power_dbm, d2d_max_power_dbm, cu_min_rate: one value, or one per user.
+    path_loss_intercept_db, path_loss_slope_db: the loss is intercept + slope * log10(distance in metres).
+    path_loss: replaces that formula; takes an array of distances in metres and returns losses in dB.
+    min_distance_m: shorter distances count as this one.
+    fading: "none", or "rayleigh" for an independent draw per link and subchannel.
+    shadowing_db: standard deviation of log-normal shadowing, one draw per link for all subchannels.
+    cell_law: CUs and transmitters are uniform over the cell's "area", or in "distance" from its centre.
+    pair_law: the same, for each receiver around its transmitter.
+    max_redraws: how often one CU that cannot reach its floor is drawn again before `drop` gives up.
+    """
+
+    n_pairs: int = 20
+    n_cus: int = 5
+    _: KW_ONLY
+    cell_radius_m: float = 500.0
+    max_pair_distance_m: float = 50.0
+    cu_max_power_dbm: float | tuple[float, ...] = 20.0
+    d2d_max_power_dbm: float | tuple[float, ...] = 20.0
+    cu_min_rate: float | tuple[float, ...] = 1.0
+    noise_dbm: float = -100.0
+    path_loss_intercept_db: float = 15.3
+    path_loss_slope_db: float = 37.6
+    path_loss: Callable[[Floats], Floats] | None = None
+    min_distance_m: float = 1.0
+    fading: str = "none"
+    shadowing_db: float = 0.0
+    cell_law: str = "area"
+    pair_law: str = "area"
+    max_redraws: int = 1000
+
+    def __post_init__(self) -> None:
+        # Values are stored in one form, so that 1 and 1.0 are the same scenario to the sweep cache.
+        values = vars(self)
+        for name, minimum in (("n_pairs", 0), ("n_cus", 1), ("max_redraws", 0)):
+            values[name] = checks.whole_number(name, values[name], minimum)
+        checks.require_size(self.n_cus, self.n_pairs)
+        for name, sign in _SIGNS.items():
+            values[name] = checks.real_number(name, values[name], sign)
+        per_user: list[tuple[str, int, Sign]] = [
+            ("cu_max_power_dbm", self.n_cus, "any"),
+            ("d2d_max_power_dbm", self.n_pairs, "any"),
+            ("cu_min_rate", self.n_cus, "non-negative"),
+        ]
+        for name, count, sign in per_user:
+            each = checks.per_user(name, values[name], count, sign)
+            values[name] = tuple(each.tolist()) if np.ndim(values[name]) else float(values[name])
+        for name, choices in (("fading", ("none", "rayleigh")), ("cell_law", _LAWS), ("pair_law", _LAWS)):
+            values[name] = str(checks.one_of(name, values[name], choices))
+        if self.path_loss is not None and not callable(self.path_loss):
+            raise InputError(f"path_loss is {self.path_loss!r}; give a function from metres to dB, or None")
+
+    def drop(self, seed: int = 0) -> Network:
+        """One random network. With one seed, adding pairs leaves the earlier ones where they stood."""
+        streams = np.random.SeedSequence(checks.whole_number("seed", seed, 0)).spawn(3)
+        cu_rng, pair_rng, channel_rng = map(np.random.default_rng, streams)
+        uniform = pair_rng.random((self.n_pairs, 2, 2))
+        tx_m = _in_disc(uniform[:, 0], self.cell_radius_m, self.cell_law)
+        rx_m = tx_m + _in_disc(uniform[:, 1], self.max_pair_distance_m, self.pair_law)
+        cu_m, cu_gain, redraws = self._draw_cus(cu_rng)
+        layout = Layout(np.zeros(2), cu_m, tx_m, rx_m)
+        gains = self._gains(layout, channel_rng)
+        gains[:, 0, 0] = cu_gain
+        return Network(gains, **self._limits(), layout=layout, redraws=redraws)
+
+    def _limits(self) -> dict[str, Any]:
+        """The noise, power limits and floors as `Network` takes them."""
+        return {
+            "noise_w": dbm_to_w(self.noise_dbm),
+            "cu_max_power_w": dbm_to_w(self.cu_max_power_dbm),
+            "d2d_max_power_w": dbm_to_w(self.d2d_max_power_dbm),
+            "cu_min_rate": self.cu_min_rate,
+        }
+
+    def _draw_cus(self, rng: np.random.Generator) -> tuple[Floats, Floats, int]:
+        """Positions (N, 2) and gains H_n (N,) of CUs that reach their floor, and the number of redraws."""
+        position_m, gain = np.zeros((self.n_cus, 2)), np.zeros(self.n_cus)
+        power_over_noise = from_db(np.subtract(self.cu_max_power_dbm, self.noise_dbm))
+        short, draws = np.arange(self.n_cus), 0
+        for _ in range(self.max_redraws + 1):
+            draws += short.size
+            position_m[short] = _in_disc(rng.random((short.size, 2)), self.cell_radius_m, self.cell_law)
+            gain[short] = self._faded(self._mean_gain(np.hypot(*position_m[short].T), rng), rng)
+            rate = rate_of(gain * power_over_noise)
+            short = np.flatnonzero(rate < self.cu_min_rate)
+            if not short.size:
+                return position_m, gain, draws - self.n_cus
+        n = short[0]
+        raise InfeasibleError(
+            f"CU '{n + 1}' missed its floor of {np.full(self.n_cus, self.cu_min_rate)[n]:g} bit/s/Hz in all "
+            f"{self.max_redraws + 1} draws (the last reached {rate[n]:.3g}); "
+            "lower cu_min_rate, raise cu_max_power_dbm or shrink cell_radius_m"
+        )
+
+    def _gains(self, layout: Layout, rng: np.random.Generator) -> Floats:
+        """(N, M+1, M+1) gains between the positions of `layout` under this channel model."""
+        receiver_m, sender_m = np.vstack([layout.bs_m, layout.rx_m]), np.vstack([layout.cu_m, layout.tx_m])
+        mean_gain = self._mean_gain(np.linalg.norm(receiver_m[:, None] - sender_m, axis=2), rng)
+        n_cus, n_links = len(layout.cu_m), len(receiver_m)
+        gains = np.empty((n_cus, n_links, n_links))
+        gains[:, :, 0], gains[:, :, 1:] = mean_gain[:, :n_cus].T, mean_gain[:, n_cus:]
+        return self._faded(gains, rng)
+
+    def _mean_gain(self, distance_m: Floats, rng: np.random.Generator) -> Floats:
+        distance_m = np.maximum(distance_m, self.min_distance_m)
+        if self.path_loss is None:
+            loss_db = self.path_loss_intercept_db + self.path_loss_slope_db * np.log10(distance_m)
+        else:
+            try:
+                loss_db = checks.real_array("path_loss(distance_m)", self.path_loss(distance_m))
+            except InputError:
+                raise
+            except (TypeError, ValueError) as error:
+                message = f"path_loss failed on an array of distances ({error}); wrap it in numpy.vectorize"
+                raise InputError(message) from error
+            if loss_db.shape != distance_m.shape:
+                raise InputError(
+                    f"path_loss returned shape {loss_db.shape} for distances of shape {distance_m.shape}; "
+                    "return one loss in dB for each distance"
+                )
+        if self.shadowing_db:
+            loss_db = loss_db + rng.normal(0, self.shadowing_db, distance_m.shape)
+        return from_db(-loss_db)
+
+    def _faded(self, gain: Floats, rng: np.random.Generator) -> Floats:
+        return gain * rng.exponential(size=gain.shape) if self.fading == "rayleigh" else gain
+
+    def _channel_text(self) -> str:
+        loss = f"{self.path_loss_intercept_db:g} + {self.path_loss_slope_db:g} log10(d / m) dB"
+        if self.path_loss is not None:
+            loss = getattr(self.path_loss, "__name__", "a function")
+        fading = "Rayleigh fading" if self.fading == "rayleigh" else "no fading"
+        shadowing = f"{self.shadowing_db:g} dB shadowing" if self.shadowing_db else "no shadowing"
+        return f"path loss {loss}, {fading}, {shadowing}"
+
+    def _facts(self) -> list[tuple[str, str]]:
+        return [
+            ("CUs and subchannels (N)", str(self.n_cus)),
+            ("D2D pairs (M)", str(self.n_pairs)),
+            ("cell radius", f"{self.cell_radius_m:g} m, users uniform in {self.cell_law}"),
+            ("pair distance", f"up to {self.max_pair_distance_m:g} m, receivers uniform in {self.pair_law}"),
+            ("channel", self._channel_text()),
+            ("noise", span(self.noise_dbm, "dBm")),
+            ("CU power limit", span(self.cu_max_power_dbm, "dBm")),
+            ("D2D power limit", span(self.d2d_max_power_dbm, "dBm")),
+            ("CU rate floor", span(self.cu_min_rate, "bit/s/Hz")),
+        ]
+
+
+def _in_disc(uniform: Floats, radius_m: float, law: str) -> Floats:
+    """(K, 2) points in a disc about the origin, from (K, 2) uniform numbers."""
+    distance_m = radius_m * (np.sqrt(uniform[:, 0]) if law == "area" else uniform[:, 0])
+    angle = 2 * np.pi * uniform[:, 1]
+    return distance_m[:, None] * np.stack([np.cos(angle), np.sin(angle)], axis=1)

@@ -1,0 +1,47 @@
+"""The feasible set of (11), in levels: powers as shares of their limits, (N, M+1) with the CU in column 0."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from underlay.model.allocation import Allocation, evaluate
+from underlay.model.checks import Bools, Floats, Ints
+from underlay.model.network import Network
+
+
+def floor_level(net: Network) -> Floats:
+    """(N,) the level at which each CU meets its floor against noise alone.
+
+    In these terms (7) reads  level[n, 0] >= floor_level[n] * (1 + snr[n, 0, 1:] . level[n, 1:]).
+    """
+    direct = net.snr[:, 0, 0]
+    return np.divide(net._floor_sinr, direct, out=np.zeros(net.n_cus), where=direct > 0)
+
+
+def floor_burden(net: Network) -> Floats:
+    """(N, M) how much CU n must raise its level, by (7), for each unit of pair m's."""
+    return floor_level(net)[:, None] * net.snr[:, 0, 1:]
+
+
+def repair(net: Network, level: Floats) -> Floats:
+    """(..., N, M+1) levels moved onto C1-C4 of (8), which a solver meets only to its tolerance."""
+    base, burden = floor_level(net), floor_burden(net)
+    pairs = np.maximum(level[..., 1:], 0)
+    pairs /= np.maximum(pairs.sum(axis=-2, keepdims=True), 1)
+    needed = (burden * pairs).sum(axis=-1)
+    shrink = np.divide(1 - base, needed, out=np.ones_like(needed), where=needed > 1 - base)
+    pairs *= np.where(burden > 0, shrink[..., None], 1)
+    cu = np.minimum(np.maximum(level[..., 0], base + needed * shrink), 1)
+    return np.concatenate([cu[..., None], pairs], axis=-1)
+
+
+def allocation_at(net: Network, subchannel: Ints, power_w: Floats, converged: bool = True) -> Allocation:
+    """The checked allocation that keeps, of `power_w` (N, M+1), each pair's power on its subchannel (M,)."""
+    d2d_power_w = power_w[subchannel, 1 + np.arange(net.n_pairs)]
+    return replace(evaluate(net, subchannel, power_w[:, 0], d2d_power_w), converged=converged)
+
+
+def usable(net: Network) -> Bools:
+    """(N, M) where a pair can get any rate: it has a direct gain, and CU n has room for it."""
+    blocked = (floor_burden(net) > 0) & (floor_level(net) == 1)[:, None]
+    return (np.einsum("nrr->nr", net.gains)[:, 1:] > 0) & ~blocked

@@ -1,0 +1,78 @@
+"""The paper's `fmincon` curve: a local solve of (8) with omega in [0, 1].
+
+The relaxation's optimum is a valid upper bound on (4). A local solver can stop below it, so this value is not one.
+"""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from underlay.model.allocation import Allocation, cross_part
+from underlay.model.checks import Floats, InputError
+from underlay.model.network import Network
+from underlay.paper.alternating import initial_point
+from underlay.paper.constraints import allocation_at, floor_burden, floor_level, repair
+from underlay.paper.equations import assign
+from underlay.paper.options import Options
+
+_MAX_ITERATIONS = 500
+_MAX_VARIABLES = 2500  # SLSQP is dense: its memory is quadratic in them and each iteration cubic.
+_OFF_SNR = 1e-6  # Log-power has no zero, so "off" is this far under the noise at every receiver.
+
+
+def relaxation(net: Network, rng: np.random.Generator, options: Options) -> Allocation:
+    """SLSQP on log-levels (N, M+1) and omega (N, M) from the paper's initial point, rounded by (10)."""
+    n_cus, n_pairs = net.n_cus, net.n_pairs
+    n_levels, n_omegas = n_cus * (n_pairs + 1), n_cus * n_pairs
+    if n_levels + n_omegas > _MAX_VARIABLES:
+        raise InputError(
+            f"the relaxation of this network has {n_levels + n_omegas} variables, over the limit of "
+            f"{_MAX_VARIABLES}; use 'alternating' or 'local-search'"
+        )
+    cross, base, burden = cross_part(net.snr), floor_level(net), floor_burden(net)
+    floored = np.flatnonzero(base > 0)
+    no_omega = np.zeros((floored.size + n_pairs, n_omegas))
+
+    def levels(variables: Floats) -> Floats:
+        return np.exp(variables[:n_levels]).reshape(n_cus, n_pairs + 1)
+
+    def loss_and_gradient(variables: Floats) -> tuple[float, Floats]:
+        level, weight = levels(variables), np.c_[np.ones(n_cus), variables[n_levels:].reshape(n_cus, n_pairs)]
+        heard, interference = (1 + np.einsum("nrt,nt->nr", gain, level) for gain in (net.snr, cross))
+        rate_nats = np.log(heard / interference)
+        slope = np.einsum("nrt,nr->nt", net.snr, weight / heard)
+        slope -= np.einsum("nrt,nr->nt", cross, weight / interference)
+        return -(weight * rate_nats).sum(), -np.r_[(slope * level).ravel(), rate_nats[:, 1:].ravel()]
+
+    def margins(variables: Floats) -> Floats:
+        """C1 in logs, then C2."""
+        level = levels(variables)
+        needed = base + (burden * level[:, 1:]).sum(axis=1)
+        return np.r_[np.log(level[floored, 0] / needed[floored]), 1 - level[:, 1:].sum(axis=0)]
+
+    def margin_jacobian(variables: Floats) -> Floats:
+        level, rows = levels(variables), np.zeros((len(no_omega), n_cus, n_pairs + 1))
+        for row, n in enumerate(floored):
+            share = burden[n] * level[n, 1:]
+            rows[row, n] = np.r_[1, -share / (base[n] + share.sum())]
+        pairs = np.arange(n_pairs)
+        rows[floored.size + pairs, :, 1 + pairs] = -level[:, 1:].T
+        return np.c_[rows.reshape(len(rows), n_levels), no_omega]
+
+    omega_sums = np.c_[np.zeros((n_pairs, n_levels)), np.tile(np.eye(n_pairs), n_cus)]
+    omega = np.full((n_cus, n_pairs), 1 / n_cus)
+    lowest = _OFF_SNR / np.maximum(net.snr.max(axis=1), 1)
+    start = np.maximum(initial_point(net, omega) / net.max_power_w, lowest)
+    result = minimize(
+        loss_and_gradient,
+        np.r_[np.log(start).ravel(), omega.ravel()],
+        jac=True,
+        method="SLSQP",
+        bounds=[(low, 0) for low in np.log(lowest).ravel()] + [(0, 1)] * n_omegas,
+        constraints=[
+            {"type": "ineq", "fun": margins, "jac": margin_jacobian},
+            {"type": "eq", "fun": lambda variables: omega_sums @ variables - 1, "jac": lambda _: omega_sums},
+        ],
+        options={"maxiter": _MAX_ITERATIONS, "ftol": 1e-6},
+    )
+    power_w = repair(net, levels(result.x)) * net.max_power_w
+    return allocation_at(net, assign(net, power_w), power_w, bool(result.success))

@@ -1,0 +1,143 @@
+"""Pictures of one network: where users stand, what they get, and how Algorithm 1 got there."""
+
+from collections.abc import Mapping
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from underlay.model.allocation import Allocation
+from underlay.model.checks import InputError
+from underlay.model.network import Layout, Network
+from underlay.model.units import w_to_dbm
+from underlay.paper.alternating import History
+from underlay.paper.equations import checked_powers
+from underlay.plots.style import COLUMN_IN, MARKERS, PALETTE, SUM_RATE, canvas, plain, styled
+
+_MAX_LABELS = 40
+_SIDES = {(0, 1): "center", (0, -1): "center", (1, 0): "left", (-1, 0): "right"}
+_SHOWN_RANGE_DB = 60
+_OFF_COLOUR = "0.55"
+# The easiest to tell apart come first. Grey means "off".
+_COLOURS = [*(PALETTE[k] for k in (0, 1, 2, 4)), "#882255", *(PALETTE[k] for k in (9, 3, 8, 5, 6))]
+
+
+def _colours(subchannel: ArrayLike) -> list[str]:
+    return [_COLOURS[n % len(_COLOURS)] if n >= 0 else _OFF_COLOUR for n in np.asarray(subchannel)]
+
+
+def _user_names(net: Network) -> list[str]:
+    return [*(f"CU {plain(name)}" for name in net.cu_ids), *map(plain, net.pair_ids)]
+
+
+def _label_users(ax: Axes, names: list[str], layout: Layout) -> None:
+    """Put each transmitter's name on whichever side is farthest from the markers and the names so far."""
+    senders_m = np.vstack([layout.cu_m, layout.tx_m])
+    taken_m = np.vstack([senders_m, layout.rx_m, layout.bs_m])
+    reach_m = 0.05 * np.ptp(taken_m, axis=0).max()
+    for name, position_m in zip(names, senders_m, strict=True):
+        places_m = position_m + reach_m * np.array(list(_SIDES))
+        others_m = taken_m[(taken_m != position_m).any(axis=1)]
+        clearance_m = np.linalg.norm(places_m[:, None] - others_m, axis=2).min(axis=1, initial=2 * reach_m)
+        side = clearance_m.argmax()
+        (x, y), alignment = list(_SIDES.items())[side]
+        ax.annotate(name, position_m, (5 * x, 7 * y), textcoords="offset points", size=6, ha=alignment, va="center")
+        taken_m = np.vstack([taken_m, places_m[side]])
+
+
+@styled()
+def cell_map(subject: Network | Allocation, ax: Axes | None = None) -> Figure:
+    """The users from above. Each CU has its subchannel's colour, as do the pairs that an allocation puts there."""
+    net = subject.network if isinstance(subject, Allocation) else subject
+    if net.layout is None:
+        raise InputError("this network has gains but no positions; a map needs a drop or a file of positions")
+    layout, (figure, ax) = net.layout, canvas(ax, 3.6)
+    subchannel = np.full(net.n_pairs, -1)
+    if isinstance(subject, Allocation):
+        subchannel = np.where(subject.silent, -1, subject.subchannel)
+    colours = _colours(subchannel)
+    ax.add_collection(LineCollection(list(np.stack([layout.tx_m, layout.rx_m], axis=1)), colors=colours, linewidths=1))
+    ax.scatter(layout.tx_m[:, 0], layout.tx_m[:, 1], s=14, c=colours, zorder=3)
+    ax.scatter(
+        layout.rx_m[:, 0], layout.rx_m[:, 1], s=10, facecolors="white", edgecolors=colours, linewidths=0.8, zorder=2
+    )
+    cu_colours = _colours(range(net.n_cus))
+    ax.scatter(layout.cu_m[:, 0], layout.cu_m[:, 1], s=36, c=cu_colours, marker="s", edgecolors="black", zorder=3)
+    ax.scatter(layout.bs_m[0], layout.bs_m[1], s=50, c="black", marker="^", zorder=3)
+    if net.n_cus + net.n_pairs <= _MAX_LABELS:
+        _label_users(ax, _user_names(net), layout)
+    key = [("base station", "^", "black"), ("CU", "s", "black"), ("pair's tx", "o", "black"), ("its rx", "o", "white")]
+    handles = [Line2D([], [], ls="", marker=shape, mfc=fill, mec="black", label=name) for name, shape, fill in key]
+    if isinstance(subject, Allocation):
+        handles.append(Line2D([], [], ls="", marker="o", color=_OFF_COLOUR, label="silent"))
+    ax.legend(
+        handles=handles, loc="lower center", bbox_to_anchor=(0.45, 1), ncols=5, columnspacing=0.6, handletextpad=0
+    )
+    ax.margins(0.08)
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.set(xlabel="x (m)", ylabel="y (m)")
+    return figure
+
+
+@styled()
+def user_rates(allocation: Allocation, ax: Axes | None = None) -> Figure:
+    """A bar for each user's rate, grouped and coloured by subchannel, with the CUs' floors marked."""
+    net, (figure, ax) = allocation.network, canvas(ax)
+    subchannel = np.r_[np.arange(net.n_cus), np.where(allocation.silent, -1, allocation.subchannel)]
+    order = np.argsort(subchannel % (net.n_cus + 1), kind="stable")
+    place = np.argsort(order)
+    bars = ax.bar(place, np.r_[allocation.cu_rate, allocation.d2d_rate], color=_colours(subchannel), linewidth=0)
+    for bar in bars[: net.n_cus]:
+        bar.set(edgecolor="black", linewidth=0.8)
+    ax.plot(
+        place[: net.n_cus], net.cu_min_rate, "_", color="black", markersize=8, markeredgewidth=1.5, label="CU's floor"
+    )
+    names = _user_names(net)
+    shown = place if len(names) <= _MAX_LABELS else place[:0]
+    ax.set_xticks(shown, names[: len(shown)], rotation=90, fontsize=6)
+    ax.grid(False, axis="x")
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1))
+    ax.set(xlabel="Users, by subchannel (silent pairs last)", ylabel="Rate (bit/s/Hz)")
+    return figure
+
+
+@styled()
+def power_map(net: Network, power_w: ArrayLike, ax: Axes | None = None) -> Figure:
+    """Every transmitter's power (N, M+1) on every subchannel. A cell 60 dB under the highest limit is blank."""
+    figure, ax = canvas(ax, 1.8)
+    top_dbm = float(w_to_dbm(net.max_power_w.max()))
+    power_dbm = w_to_dbm(checked_powers(net, power_w))
+    table = pd.DataFrame(power_dbm, list(map(plain, net.cu_ids)), ["CU", *map(plain, net.pair_ids)])
+    sns.heatmap(
+        table.where(power_dbm > top_dbm - _SHOWN_RANGE_DB),
+        vmin=top_dbm - _SHOWN_RANGE_DB,
+        vmax=top_dbm,
+        cmap="crest",
+        linewidths=0.5,
+        cbar_kws={"label": "Power (dBm)"},
+        ax=ax,
+    )
+    ax.grid(False)
+    ax.set(xlabel="Transmitter: the subchannel's CU, then the pairs", ylabel="Subchannel")
+    return figure
+
+
+@styled()
+def convergence(histories: Mapping[str, History]) -> Figure:
+    """The objective and the step size at each iteration, for runs of Algorithm 1 under their labels."""
+    figure, (top, bottom) = plt.subplots(2, sharex=True, figsize=(COLUMN_IN, 3.4))
+    for (label, history), marker in zip(histories.items(), MARKERS * len(histories), strict=False):
+        top.plot(history.sum_rate, marker=marker, markersize=2.5, label=f"{plain(label)}: {history.status}")
+        bottom.semilogy(1 + np.arange(len(history.step_size)), history.step_size, marker=marker, markersize=2.5)
+    top.legend()
+    top.set(ylabel=SUM_RATE)
+    bottom.set(xlabel="Iteration", ylabel="Step (share of power limit)")
+    bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure

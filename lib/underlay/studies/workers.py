@@ -1,0 +1,144 @@
+"""Where chunks run: in this process, on joblib's workers, or on a Dask cluster."""
+
+import os
+import queue
+import sys
+import tempfile
+import threading
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack
+from functools import lru_cache
+from itertools import islice
+from pathlib import Path
+from typing import Any
+from weakref import WeakValueDictionary
+
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
+from threadpoolctl import ThreadpoolController
+
+from underlay.model.checks import InputError
+from underlay.studies.by_value import CannotSendError, only_what_was_sent, pack, unpack
+from underlay.studies.fingerprint import SOURCE_DIGEST, fingerprint
+from underlay.studies.trial import Chunk, Result, Study, trials, warm_up
+
+Batches = Generator[list[Result], None, None]
+
+_CONNECT_S = 20
+_MAX_WITHOUT_WORKERS_S = 600
+
+# Studies by token: those that this process is running, and as a worker, the last one that it was sent.
+_started_here: WeakValueDictionary[str, Study] = WeakValueDictionary()
+_received: dict[str, tuple[Study, set[str]]] = {}
+_receiving = threading.Lock()
+
+
+class Workers:
+    """Runs the chunks of one study, elsewhere if its code can be sent there and otherwise in this process."""
+
+    def __init__(self, study: Study, n_jobs: int, scheduler: Any) -> None:
+        self.study, self._n_jobs, self._scheduler = study, n_jobs, scheduler
+        self._stays_here = not scheduler and effective_n_jobs(n_jobs) == 1
+        self._token = uuid.uuid4().hex
+        _started_here[self._token] = study
+
+    def run(self, chunks: Callable[[], Iterator[Chunk]]) -> Batches:
+        """The results as they come. `chunks` gives the work that is missing at the time of the call."""
+        if not self._stays_here:
+            try:
+                if self._scheduler:
+                    yield from _on_dask(self._token, pack(self.study), chunks(), self._scheduler)
+                else:
+                    warm_up(self.study)  # The workers then load the compiled kernels from disk.
+                    yield from _on_joblib(self._token, pack(self.study), chunks(), self._n_jobs)
+                return
+            except CannotSendError as error:
+                self._stays_here = True
+                warnings.warn(
+                    f"your code cannot be sent to workers ({error}), so the sweep runs in this process alone. To use "
+                    "workers, make that object inside a function, or name it directly; otherwise pass n_jobs=1",
+                    stacklevel=3,
+                )
+        yield from _in_process(self.study, chunks())
+
+
+def _in_process(study: Study, chunks: Iterator[Chunk]) -> Batches:
+    warm_up(study)
+    # One BLAS thread everywhere: more would crowd the other workers, and change the last digits.
+    with _thread_pools(len(sys.modules)).limit(limits=1):
+        for chunk in chunks:
+            yield from ([result] for result in trials(study, chunk))
+
+
+def _on_joblib(token: str, packed: bytes, chunks: Iterator[Chunk], n_jobs: int) -> Batches:
+    # Workers outlive a sweep. A new argument for their initializer restarts them, in the caller's surroundings.
+    surroundings = fingerprint([os.getcwd(), sys.path, dict(os.environ)])
+    with parallel_config("loky", inner_max_num_threads=1):
+        parallel = Parallel(
+            n_jobs, return_as="generator_unordered", batch_size=1, initializer=len, initargs=(surroundings,)
+        )
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        path = Path(folder, "study")  # Read once by each worker, however many chunks it runs.
+        path.write_bytes(packed)
+        yield from parallel(delayed(_run_chunk)(SOURCE_DIGEST, token, path, chunk) for chunk in chunks)
+
+
+def _on_dask(token: str, packed: bytes, chunks: Iterator[Chunk], scheduler: Any) -> Batches:
+    """Keep two chunks in flight for each worker thread. Dask itself reruns those of a worker that dies."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("scheduler= needs Dask; install this package with its 'cluster' extra") from None
+    with ExitStack() as stack:
+        client = scheduler
+        if not isinstance(client, distributed.Client):
+            try:
+                client = stack.enter_context(distributed.Client(scheduler, timeout=_CONNECT_S, set_as_default=False))
+            except (OSError, TypeError, ValueError) as error:
+                raise InputError(f"cannot reach a Dask scheduler at {scheduler!r}: {error}") from None
+        study = client.submit(bytes, packed, pure=False)  # Unlike scattered data, it outlives a lost worker.
+        running: set[Any] = set()
+        finished: queue.Queue[Any] = queue.Queue()
+        stack.callback(lambda: client.cancel(list(running)))
+        last_worker_seen = time.monotonic()
+        while time.monotonic() < last_worker_seen + _MAX_WITHOUT_WORKERS_S:
+            if threads := sum(client.nthreads().values()):
+                last_worker_seen = time.monotonic()
+            for chunk in islice(chunks, max(2 * max(threads, 1) - len(running), 0)):
+                future = client.submit(_run_chunk, SOURCE_DIGEST, token, study, chunk, pure=False)
+                future.add_done_callback(finished.put)
+                running.add(future)
+            if not running:
+                return
+            try:
+                future = finished.get(timeout=2)
+            except queue.Empty:
+                continue
+            running.remove(future)
+            yield future.result()
+    raise TimeoutError(f"the Dask cluster had no worker for {_MAX_WITHOUT_WORKERS_S} s; start some and run again")
+
+
+@lru_cache(1)
+def _thread_pools(_modules_loaded: int) -> ThreadpoolController:
+    """Finding the BLAS libraries takes milliseconds, so a worker looks again only after an import."""
+    return ThreadpoolController()
+
+
+def _run_chunk(source_digest: str, token: str, packed: bytes | Path, chunk: Chunk) -> list[Result]:
+    if source_digest != SOURCE_DIGEST:
+        raise InputError(
+            "a worker runs other underlay code than this process; restart both, with the same version installed"
+        )
+    with _receiving:
+        if token in _started_here:  # A worker that is a thread of the caller must leave its modules alone.
+            study, unsent = _started_here[token], set[str]()
+        else:
+            if token not in _received:
+                _received.clear()
+                _received[token] = unpack(packed.read_bytes() if isinstance(packed, Path) else packed)
+            study, unsent = _received[token]
+    with only_what_was_sent(unsent):
+        return [result for batch in _in_process(study, iter([chunk])) for result in batch]

@@ -1,0 +1,53 @@
+"""The first call of every notebook."""
+
+import ast
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from underlay.model import checks
+from underlay.model.checks import InputError
+from underlay.plots.style import use_style
+
+_INJECTED_CELL = "# Parameters\n"  # How papermill opens the cell that it adds after the defaults.
+
+
+def begin() -> None:
+    """Set the style of figures and tables, and refuse a papermill parameter of unknown name or wrong type."""
+    from IPython import get_ipython
+
+    use_style()
+    pd.set_option("display.precision", 3, "display.max_colwidth", None)
+    cells = getattr(get_ipython(), "user_ns", {}).get("In", [])
+    for defaults, injected in zip(cells, cells[1:], strict=False):
+        if injected.startswith(_INJECTED_CELL):
+            check_parameters(defaults, injected)
+
+
+def check_parameters(defaults_source: str, injected_source: str) -> None:
+    """Papermill only warns of a misspelt name, and passes some numbers and lists on as text."""
+    defaults = _assignments(defaults_source)
+    for name, value in _assignments(injected_source).items():
+        kind = type(defaults[checks.one_of("parameter", name, defaults)])
+        if type(value) is not kind and (kind, type(value)) != (float, int):
+            raise InputError(
+                f"the parameter {name} is {value!r}; give a {kind.__name__}, such as {defaults[name]!r} "
+                "(papermill takes numbers with -p, text with -r and lists with -y)"
+            )
+
+
+def checkout_file(name: str) -> Path:
+    """A file of the checkout, such as "examples/site.csv", whichever folder the notebook runs in."""
+    for folder in (Path.cwd(), *Path.cwd().parents, Path(__file__).resolve().parents[3]):
+        if (folder / name).is_file():
+            return folder / name
+    raise InputError(f"{name} was not found; run the notebook inside a checkout of the workbook")
+
+
+def _assignments(source: str) -> dict[str, Any]:
+    def value(node: ast.expr) -> Any:
+        return float(ast.literal_eval(node.args[0])) if isinstance(node, ast.Call) else ast.literal_eval(node)
+
+    statements = [node for node in ast.parse(source).body if isinstance(node, ast.Assign)]
+    return {ast.unparse(node.targets[0]): value(node.value) for node in statements}

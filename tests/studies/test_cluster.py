@@ -1,0 +1,72 @@
+import importlib
+import os
+import socket
+
+import pytest
+from distributed import Client, LocalCluster
+from pandas.testing import assert_frame_equal
+from support import untimed
+
+import underlay as ul
+from underlay.studies import workers
+
+CELL, VARY = ul.Scenario(4, 2), {"n_pairs": [2, 4]}
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    ul.solve(CELL.drop())  # The workers then find the kernels compiled.
+    settings = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as running:
+        yield running
+
+
+def test_same_table_with_a_worker_killed_midway(cluster, tmp_path):
+    alone = ul.sweep(CELL, VARY, ["alternating", "matching"], 30, n_jobs=1)
+    fatal_gains = CELL.drop(int(alone["drop_seed"].iloc[20])).gains
+    marker = str(tmp_path / "killed")
+
+    def fatal_once(net, rng):
+        if net.gains.shape == fatal_gains.shape and (net.gains == fatal_gains).all() and not os.path.exists(marker):
+            with open(marker, "w") as file:
+                file.write(str(os.getpid()))
+            os.kill(os.getpid(), 9)
+        return ul.solve(net, "matching")
+
+    with Client(cluster) as client:
+        methods = {"alternating": "alternating", "matching": fatal_once}
+        table = ul.sweep(CELL, VARY, methods, 30, cache=tmp_path / "cache", scheduler=client)
+    assert int((tmp_path / "killed").read_text()) != os.getpid()
+    assert_frame_equal(untimed(table), untimed(alone), check_exact=True)
+    assert len(ul.load_sweep(tmp_path / "cache")) == len(alone)
+
+
+def test_workers_need_no_copy_of_the_users_module(cluster, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "only_here.py").write_text("def metrics(found): return {'number': NUMBER}")
+    module = importlib.import_module("only_here")
+    for module.NUMBER in (1, 2):
+        table = ul.sweep(CELL, drops=3, metrics=module.metrics, scheduler=cluster.scheduler_address)
+        assert set(table["number"]) == {module.NUMBER}
+
+
+def test_an_address_will_do(cluster):
+    table = ul.sweep(CELL, VARY, drops=3, scheduler=cluster.scheduler_address)
+    assert_frame_equal(untimed(table), untimed(ul.sweep(CELL, VARY, drops=3, n_jobs=1)), check_exact=True)
+
+
+def test_workers_with_other_code_are_refused(cluster, monkeypatch):
+    monkeypatch.setattr(workers, "SOURCE_DIGEST", "another release")
+    with pytest.raises(ul.InputError, match="other underlay code"):
+        ul.sweep(CELL, drops=1, scheduler=cluster.scheduler_address)
+
+
+def test_a_scheduler_that_is_not_there(monkeypatch):
+    monkeypatch.setattr(workers, "_CONNECT_S", 0.3)
+    with socket.socket() as unused, pytest.raises(ul.InputError, match="cannot reach"):
+        unused.bind(("127.0.0.1", 0))
+        ul.sweep(CELL, drops=1, scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}")
