@@ -1,4 +1,4 @@
-"""Equations (1)-(3), and an answer to (4) that has been checked against its constraints."""
+"""An answer to (4) that has been checked against its constraints."""
 
 from dataclasses import dataclass
 
@@ -10,31 +10,13 @@ from underlay.model import checks
 from underlay.model.checks import Bools, Floats, InfeasibleError, InputError, Ints
 from underlay.model.display import Displayed, span
 from underlay.model.network import Network, require_network
-from underlay.model.units import rate_of
+from underlay.model.rates import link_rates
 from underlay.model.writing import PathLike, write_csv
 
 SILENT_RATE = 0.01  # bit/s/Hz; a pair under this is as good as off.
 _AT_FLOOR_RATE = 1e-3
 FLOOR_TOLERANCE = 1e-9  # bit/s/Hz that `evaluate` lets a rate fall short by.
 POWER_TOLERANCE = 1e-9  # The share by which it lets a power pass its limit.
-
-
-def cross_part(gains: Floats) -> Floats:
-    """(N, K, K) `gains` without the direct links.
-
-    Interference is summed from these: total minus signal would lose every digit at a high SINR.
-    """
-    return gains * (1 - np.eye(gains.shape[1]))
-
-
-def interference_w(net: Network, power_w: Floats) -> Floats:
-    """(..., N, M+1) interference plus noise, the denominators of (1) and (2), at powers (..., N, M+1)."""
-    return np.einsum("nrt,...nt->...nr", cross_part(net.gains), power_w) + net.noise_w
-
-
-def link_rates(net: Network, power_w: Floats) -> Floats:
-    """(..., N, M+1) log2(1 + SINR) of (1) and (2), at powers (..., N, M+1) whose column 0 is the CU."""
-    return rate_of(np.einsum("nrr->nr", net.gains) * power_w / interference_w(net, power_w))
 
 
 def one_hot(subchannel: Ints, n_cus: int) -> Floats:

@@ -10,8 +10,9 @@ import numpy as np
 from underlay.model.allocation import Allocation
 from underlay.model.network import Network
 from underlay.optimum.values import Sharing, members
-from underlay.paper.alternating import alternating, with_powers
+from underlay.paper.alternating import alternating
 from underlay.paper.options import Options
+from underlay.paper.power_control import with_powers
 from underlay.paper.schemes import matching
 
 _MIN_GAIN = 1e-4  # bit/s/Hz

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from underlay.kernels.subchannel import local_value
-from underlay.model.allocation import Allocation, link_rates
+from underlay.model.allocation import Allocation
 from underlay.model.checks import Bools, Floats
 from underlay.model.network import Network
+from underlay.model.rates import link_rates
 from underlay.model.units import LN2
 from underlay.paper.constraints import allocation_at, repair, usable
 

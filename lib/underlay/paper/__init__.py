@@ -2,10 +2,20 @@
 
 W. Zhao and S. Wang, IEEE Communications Letters, 2015, doi:10.1109/LCOMM.2015.2444403.
 
+    equations.py          (1)-(3), (10) and (12)-(14)
+    constraints.py        (7), and C1-C4 of (8)
+    table_1.py            Table I as a plain loop, around (15) in CVXPY
+    table_1_compiled.py   its fast twin
+    power_control.py      the initial point, and Algorithm 1 on either of those two
+    alternating.py        Steps 1 to 4
+    schemes.py            Schemes 1 to 3
+    relaxation.py         the curve that Fig. 1 calls an upper bound
+    options.py            epsilon, L and the other tolerances and caps
+
 Powers are (N, M+1) in watts, with the CU in column 0; omega is (N, M); rates are in bit/s/Hz.
 """
 
-from underlay.paper.alternating import History, Steps, algorithm_1, initial_point, steps
+from underlay.paper.alternating import Steps, steps
 from underlay.paper.equations import (
     assign,
     f,
@@ -16,6 +26,7 @@ from underlay.paper.equations import (
     rates,
     subchannel_rate,
 )
+from underlay.paper.power_control import History, algorithm_1, initial_point
 
 __all__ = [
     "History",

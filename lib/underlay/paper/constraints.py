@@ -1,4 +1,9 @@
-"""The feasible set of (11), in levels: powers as shares of their limits, (N, M+1) with the CU in column 0."""
+"""The constraints of (11), which are C1-C4 of (8).
+
+They are written in levels: powers as shares of their limits, (N, M+1) with the CU in column 0. C1, which is (7), reads
+
+    level[n, 0] >= floor_level[n] + floor_burden[n] . level[n, 1:]
+"""
 
 from dataclasses import replace
 
@@ -7,13 +12,11 @@ import numpy as np
 from underlay.model.allocation import Allocation, evaluate
 from underlay.model.checks import Bools, Floats, Ints
 from underlay.model.network import Network
+from underlay.model.rates import direct_part
 
 
 def floor_level(net: Network) -> Floats:
-    """(N,) the level at which each CU meets its floor against noise alone.
-
-    In these terms (7) reads  level[n, 0] >= floor_level[n] * (1 + snr[n, 0, 1:] . level[n, 1:]).
-    """
+    """(N,) the level at which each CU meets its floor against noise alone."""
     direct = net.snr[:, 0, 0]
     return np.divide(net._floor_sinr, direct, out=np.zeros(net.n_cus), where=direct > 0)
 
@@ -26,8 +29,9 @@ def floor_burden(net: Network) -> Floats:
 def repair(net: Network, level: Floats) -> Floats:
     """(..., N, M+1) levels moved onto C1-C4 of (8), which a solver meets only to its tolerance."""
     base, burden = floor_level(net), floor_burden(net)
-    pairs = np.maximum(level[..., 1:], 0)
-    pairs /= np.maximum(pairs.sum(axis=-2, keepdims=True), 1)
+    pairs = np.maximum(level[..., 1:], 0)  # C3
+    pairs /= np.maximum(pairs.sum(axis=-2, keepdims=True), 1)  # C2
+    # C1 and C4: the CU rises to its floor. Where its limit is too low for that, the pairs that it hears shrink.
     needed = (burden * pairs).sum(axis=-1)
     shrink = np.divide(1 - base, needed, out=np.ones_like(needed), where=needed > 1 - base)
     pairs *= np.where(burden > 0, shrink[..., None], 1)
@@ -44,4 +48,4 @@ def allocation_at(net: Network, subchannel: Ints, power_w: Floats, converged: bo
 def usable(net: Network) -> Bools:
     """(N, M) where a pair can get any rate: it has a direct gain, and CU n has room for it."""
     blocked = (floor_burden(net) > 0) & (floor_level(net) == 1)[:, None]
-    return (np.einsum("nrr->nr", net.gains)[:, 1:] > 0) & ~blocked
+    return (direct_part(net.gains)[:, 1:] > 0) & ~blocked

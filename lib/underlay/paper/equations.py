@@ -1,17 +1,80 @@
-"""The paper's formulas, in watts and bit/s/Hz.
+"""The letter's formulas, in watts and bit/s/Hz, in its order: (1)-(3), (10) and (12)-(14).
 
-Powers are (N, M+1), or a stack (..., N, M+1) of them: row n is the paper's p_n, with the CU in column 0.
-omega is (N, M), the transpose of the paper's index order.
+Powers are (N, M+1), or a stack (..., N, M+1) of them: row n is the letter's p_n, with the CU in column 0.
+omega is (N, M), the transpose of the letter's index order. A wrong shape or a negative entry is an `InputError`.
 """
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from underlay.model import checks
-from underlay.model.allocation import SILENT_RATE, Allocation, cross_part, interference_w, link_rates
+from underlay.model.allocation import SILENT_RATE, Allocation
 from underlay.model.checks import Floats, InputError, Ints
 from underlay.model.network import Network, require_network
+from underlay.model.rates import cross_part, direct_part, heard, interference_w, link_rates
 from underlay.model.units import LN2, rate_of
+
+
+def rates(net: Network, power_w: ArrayLike) -> Floats:
+    """(..., N, M+1) log2(1 + SINR) of every link on every subchannel, by (1) and (2)."""
+    return link_rates(net, checked_powers(net, power_w))
+
+
+def subchannel_rate(net: Network, omega: ArrayLike, power_w: ArrayLike) -> Floats:
+    """(..., N) R_n of (3): the CU's rate, plus each pair's times its omega."""
+    return (rates(net, power_w) * link_weights(net, omega)).sum(axis=-1)
+
+
+def assign(net: Network, power_w: ArrayLike) -> Ints:
+    """(M,) by (10), the subchannel on which each pair has its highest rate at these powers.
+
+    For a pair that is silent everywhere, (10) would compare solver noise. It takes the subchannel with the
+    highest gain over interference plus noise.
+    """
+    power_w = checked_powers(net, power_w)
+    rate = link_rates(net, power_w)[:, 1:]
+    sinr_per_watt = (direct_part(net.gains) / interference_w(net, power_w))[:, 1:]
+    is_silent = rate.max(axis=0) < SILENT_RATE
+    return np.where(is_silent, sinr_per_watt.argmax(axis=0), rate.argmax(axis=0))
+
+
+def f(net: Network, omega: ArrayLike, power_w: ArrayLike) -> Floats:
+    """(..., N) f_n of (12): the sum of the logs of signal plus interference plus noise."""
+    power_w = checked_powers(net, power_w)
+    received_w = heard(net.gains, power_w) + net.noise_w
+    return (link_weights(net, omega) * np.log2(received_w)).sum(axis=-1)
+
+
+def g(net: Network, omega: ArrayLike, power_w: ArrayLike) -> Floats:
+    """(..., N) g_n of (13): the sum of the logs of interference plus noise."""
+    power_w = checked_powers(net, power_w)
+    return (link_weights(net, omega) * np.log2(interference_w(net, power_w))).sum(axis=-1)
+
+
+def grad_g(net: Network, omega: ArrayLike, power_w: ArrayLike) -> Floats:
+    """(..., N, M+1) the gradient of g_n in (14), per watt.
+
+    For transmitter t it is the sum, over the other links' receivers r, of omega_r gain[r, t] / (I_r ln 2), where
+    I_r is r's interference plus noise.
+    """
+    power_w = checked_powers(net, power_w)
+    per_watt_heard = link_weights(net, omega) / interference_w(net, power_w) / LN2
+    return np.einsum("nrt,...nr->...nt", cross_part(net.gains), per_watt_heard)
+
+
+def lower_bound(net: Network, omega: ArrayLike, power_w: ArrayLike, anchor_w: ArrayLike) -> Floats:
+    """(..., N) the concave bound (14) on R_n at `power_w`: f_n less g_n's tangent at `anchor_w`, the letter's p'."""
+    shift_w = checked_powers(net, power_w) - checked_powers(net, anchor_w)
+    tangent = g(net, omega, anchor_w) + (grad_g(net, omega, anchor_w) * shift_w).sum(axis=-1)
+    return f(net, omega, power_w) - tangent
+
+
+def interference_free_rate(allocation: Allocation) -> Floats:
+    """(N,) Fig. 2's bound: the sum of a subchannel's rates at the same powers, if pairs did not hear each other."""
+    net, power_w = allocation.network, allocation.power_w
+    signal_w = (direct_part(net.gains) * power_w)[:, 1:]
+    from_cu_w = net.gains[:, 1:, 0] * power_w[:, :1]
+    return allocation.cu_rate + rate_of(signal_w / (from_cu_w + net.noise_w)).sum(axis=1)
 
 
 def checked_powers(net: Network, power_w: ArrayLike) -> Floats:
@@ -30,57 +93,3 @@ def link_weights(net: Network, omega: ArrayLike) -> Floats:
     if (array.sum(axis=0) > 1 + 1e-9).any():
         raise InputError(f"omega sums to {array.sum(axis=0).max():g} for one pair; C5 of (4) allows 1")
     return np.concatenate([np.ones((net.n_cus, 1)), array], axis=1)
-
-
-def rates(net: Network, power_w: ArrayLike) -> Floats:
-    """(..., N, M+1) log2(1 + SINR) of every link on every subchannel, by (1) and (2)."""
-    return link_rates(net, checked_powers(net, power_w))
-
-
-def subchannel_rate(net: Network, omega: ArrayLike, power_w: ArrayLike) -> Floats:
-    """(..., N) R_n of (3)."""
-    return (rates(net, power_w) * link_weights(net, omega)).sum(axis=-1)
-
-
-def f(net: Network, omega: ArrayLike, power_w: ArrayLike) -> Floats:
-    """(..., N) f_n of (12): the logs of all that each receiver hears."""
-    received_w = np.einsum("nrt,...nt->...nr", net.gains, checked_powers(net, power_w)) + net.noise_w
-    return (link_weights(net, omega) * np.log2(received_w)).sum(axis=-1)
-
-
-def g(net: Network, omega: ArrayLike, power_w: ArrayLike) -> Floats:
-    """(..., N) g_n of (13): the logs of interference plus noise."""
-    return (link_weights(net, omega) * np.log2(interference_w(net, checked_powers(net, power_w)))).sum(axis=-1)
-
-
-def grad_g(net: Network, omega: ArrayLike, power_w: ArrayLike) -> Floats:
-    """(..., N, M+1) the gradient of g_n in (14), per watt."""
-    per_watt_heard = link_weights(net, omega) / interference_w(net, checked_powers(net, power_w)) / LN2
-    return np.einsum("nrt,...nr->...nt", cross_part(net.gains), per_watt_heard)
-
-
-def lower_bound(net: Network, omega: ArrayLike, power_w: ArrayLike, anchor_w: ArrayLike) -> Floats:
-    """(..., N) the concave bound (14) on R_n at `power_w`, which touches R_n at `anchor_w`."""
-    shift_w = checked_powers(net, power_w) - checked_powers(net, anchor_w)
-    tangent = g(net, omega, anchor_w) + (grad_g(net, omega, anchor_w) * shift_w).sum(axis=-1)
-    return f(net, omega, power_w) - tangent
-
-
-def assign(net: Network, power_w: ArrayLike) -> Ints:
-    """(M,) each pair's best subchannel at these powers, by (10).
-
-    For a pair that is silent everywhere, (10) would compare solver noise. It takes the subchannel with the
-    highest gain over interference plus noise.
-    """
-    power_w = checked_powers(net, power_w)
-    rate = link_rates(net, power_w)[:, 1:]
-    sinr_per_watt = (np.einsum("nrr->nr", net.gains) / interference_w(net, power_w))[:, 1:]
-    return np.where(rate.max(axis=0) < SILENT_RATE, sinr_per_watt.argmax(axis=0), rate.argmax(axis=0))
-
-
-def interference_free_rate(allocation: Allocation) -> Floats:
-    """(N,) Fig. 2's bound: (3) at the same powers, with the pair-to-pair gains set to zero."""
-    net, power_w = allocation.network, allocation.power_w
-    signal_w = np.einsum("nrr->nr", net.gains) * power_w
-    sinr = signal_w[:, 1:] / (net.gains[:, 1:, 0] * power_w[:, :1] + net.noise_w)
-    return allocation.cu_rate + rate_of(sinr).sum(axis=1)

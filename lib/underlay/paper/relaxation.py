@@ -6,13 +6,14 @@ The relaxation's optimum is a valid upper bound on (4). A local solver can stop 
 import numpy as np
 from scipy.optimize import minimize
 
-from underlay.model.allocation import Allocation, cross_part
+from underlay.model.allocation import Allocation
 from underlay.model.checks import Floats, InputError
 from underlay.model.network import Network
-from underlay.paper.alternating import initial_point
+from underlay.model.rates import cross_part, heard
 from underlay.paper.constraints import allocation_at, floor_burden, floor_level, repair
 from underlay.paper.equations import assign
 from underlay.paper.options import Options
+from underlay.paper.power_control import initial_point
 
 _MAX_ITERATIONS = 500
 _MAX_VARIABLES = 2500  # SLSQP is dense: its memory is quadratic in them and each iteration cubic.
@@ -36,10 +37,11 @@ def relaxation(net: Network, rng: np.random.Generator, options: Options) -> Allo
         return np.exp(variables[:n_levels]).reshape(n_cus, n_pairs + 1)
 
     def loss_and_gradient(variables: Floats) -> tuple[float, Floats]:
+        """Minus the sum of (3), in nats."""
         level, weight = levels(variables), np.c_[np.ones(n_cus), variables[n_levels:].reshape(n_cus, n_pairs)]
-        heard, interference = (1 + np.einsum("nrt,nt->nr", gain, level) for gain in (net.snr, cross))
-        rate_nats = np.log(heard / interference)
-        slope = np.einsum("nrt,nr->nt", net.snr, weight / heard)
+        received, interference = 1 + heard(net.snr, level), 1 + heard(cross, level)
+        rate_nats = np.log(received / interference)
+        slope = np.einsum("nrt,nr->nt", net.snr, weight / received)
         slope -= np.einsum("nrt,nr->nt", cross, weight / interference)
         return -(weight * rate_nats).sum(), -np.r_[(slope * level).ravel(), rate_nats[:, 1:].ravel()]
 
@@ -70,6 +72,7 @@ def relaxation(net: Network, rng: np.random.Generator, options: Options) -> Allo
         bounds=[(low, 0) for low in np.log(lowest).ravel()] + [(0, 1)] * n_omegas,
         constraints=[
             {"type": "ineq", "fun": margins, "jac": margin_jacobian},
+            # C6
             {"type": "eq", "fun": lambda variables: omega_sums @ variables - 1, "jac": lambda _: omega_sums},
         ],
         options={"maxiter": _MAX_ITERATIONS, "ftol": 1e-6},

@@ -6,10 +6,11 @@ from scipy.optimize import linear_sum_assignment
 from underlay.model.allocation import Allocation
 from underlay.model.checks import Floats, Ints
 from underlay.model.network import Network
+from underlay.model.rates import direct_part
 from underlay.model.units import rate_of
-from underlay.paper.alternating import with_powers
 from underlay.paper.constraints import allocation_at, floor_burden, floor_level
 from underlay.paper.options import Options
+from underlay.paper.power_control import with_powers
 
 
 def matching(net: Network, rng: np.random.Generator, options: Options) -> Allocation:
@@ -42,7 +43,7 @@ def _match(net: Network, candidates: Ints) -> Allocation:
     cu, pair = corner_levels(net)
     snr = net.snr
     cu_rate = rate_of(snr[:, :1, 0] * cu / (1 + snr[:, 0, 1:] * pair))
-    pair_rate = rate_of(np.einsum("nrr->nr", snr)[:, 1:] * pair / (1 + snr[:, 1:, 0] * cu))
+    pair_rate = rate_of(direct_part(snr)[:, 1:] * pair / (1 + snr[:, 1:, 0] * cu))
     gain_over_cu_alone = cu_rate + pair_rate - rate_of(snr[:, :1, 0])
     best_gain = np.maximum(gain_over_cu_alone.max(axis=0), 0)
 

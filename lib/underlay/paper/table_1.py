@@ -1,14 +1,18 @@
-"""The `cvxpy` back end: (15) as the paper writes it, in levels x = p / P_max, solved by Clarabel."""
+"""Table I as the letter writes it, around (15) in CVXPY. This is the `cvxpy` back end.
+
+Powers are levels, that is shares of their limits, and gains are `net.snr`, so that the noise is 1.
+"""
 
 import warnings
+from collections.abc import Callable
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from underlay.model.allocation import cross_part
 from underlay.model.checks import Floats
 from underlay.model.network import Network
+from underlay.model.rates import cross_part
 from underlay.paper.constraints import floor_burden, floor_level, repair
 from underlay.paper.options import Options
 
@@ -21,36 +25,52 @@ def iterate(net: Network, weight: Floats, start: Floats, options: Options) -> tu
 
     weight: (N, M+1) each link's factor in (3). Links of weight zero stay off.
     """
+    solve_15 = problem_15(net, weight, start)
+    p = [start]  # 1: p(0) is feasible
+    for _ in range(options.max_iterations):  # 2, 3: repeat, at most L times
+        anchor = p[-1]  # 4: p' = p(l-1)
+        optimum = solve_15(anchor)  # 5: p(l) solves (15)
+        if optimum is None:
+            return np.array(p), True
+        p.append(optimum)
+        if np.linalg.norm(p[-1] - p[-2]) <= options.tolerance:  # 6: until the step is at most epsilon
+            break
+    return np.array(p), False  # 7
+
+
+def problem_15(net: Network, weight: Floats, start: Floats) -> Callable[[Floats], Floats | None]:
+    """A function from the anchor p' (N, M+1) to the optimum of (15), or to None if the solver stalls."""
+    # The links that are on stand in one vector, subchannel after subchannel.
     on = weight > 0
     subchannel, link = np.nonzero(on)
+    on_subchannel = np.arange(net.n_cus)[:, None] == subchannel
+    of_pair = np.arange(1, net.n_pairs + 1)[:, None] == link
 
-    def by_subchannel(snr: Floats) -> sparse.csr_array:
+    def between_links(snr: Floats) -> sparse.csr_array:
         return sparse.csr_array(sparse.block_diag([snr[n][np.ix_(used, used)] for n, used in enumerate(on)]))
 
-    total, cross, omega = by_subchannel(net.snr), by_subchannel(cross_part(net.snr)), weight[on]
-    on_subchannel = np.arange(net.n_cus)[:, None] == subchannel
-    of_link = np.arange(net.n_pairs + 1)[:, None] == link
+    gain, cross_gain, omega = between_links(net.snr), between_links(cross_part(net.snr)), weight[on]
     floor_rows = on_subchannel * np.c_[-np.ones(net.n_cus), floor_burden(net)][on]
 
-    x = cp.Variable(link.size, nonneg=True)  # C3
+    p = cp.Variable(link.size, nonneg=True)  # C3
     gradient_of_g = cp.Parameter(link.size)  # All that changes, so the problem compiles once.
-    f = omega @ cp.log(cp.multiply(1 / (total @ start[on] + 1), total @ x + 1))  # (12), logs of 1 at the start
-    constraints = [floor_rows @ x + floor_level(net) <= 0, x[link == 0] <= 1]  # C1 and C4
+    scale = 1 / (gain @ start[on] + 1)  # Shifts f by a constant, and gives the solver logs of numbers near 1.
+    f = omega @ cp.log(cp.multiply(scale, gain @ p + 1))  # (12), in nats
+    lower_bound = f - gradient_of_g @ p  # (14), less its constants
+    constraints = [floor_rows @ p + floor_level(net) <= 0, p[link == 0] <= 1]  # C1 and C4
     if net.n_pairs:
-        constraints.append(of_link[1:] @ x <= 1)  # C2
-    problem = cp.Problem(cp.Maximize(f - gradient_of_g @ x), constraints)  # (15), less its constants
+        constraints.append(of_pair @ p <= 1)  # C2
+    problem = cp.Problem(cp.Maximize(lower_bound), constraints)  # (15)
 
-    levels = [start]
-    for _ in range(options.max_iterations):
-        gradient_of_g.value = cross.T @ (omega / (cross @ levels[-1][on] + 1))
+    def solve(anchor: Floats) -> Floats | None:
+        gradient_of_g.value = cross_gain.T @ (omega / (cross_gain @ anchor[on] + 1))  # Of (13)
         if not _solved(problem):
-            return np.array(levels), True
-        level = np.zeros_like(start)
-        level[on] = x.value
-        levels.append(repair(net, level))
-        if np.linalg.norm(levels[-1] - levels[-2]) <= options.tolerance:
-            break
-    return np.array(levels), False
+            return None
+        level = np.zeros_like(anchor)
+        level[on] = p.value
+        return repair(net, level)
+
+    return solve
 
 
 def _solved(problem: cp.Problem) -> bool:

@@ -17,8 +17,8 @@ from underlay.model.allocation import Allocation
 from underlay.model.checks import InputError
 from underlay.model.network import Layout, Network
 from underlay.model.units import w_to_dbm
-from underlay.paper.alternating import History
 from underlay.paper.equations import checked_powers
+from underlay.paper.power_control import History
 from underlay.plots.style import COLUMN_IN, MARKERS, PALETTE, SUM_RATE, canvas, plain, styled
 
 _MAX_LABELS = 40
