@@ -1,14 +1,22 @@
 """Numba kernels: plain arrays in and out.
 
-Numba's cache misses a change to a callee in another file, so each kernel module holds all its helpers.
+Numba's cache watches only a kernel's own file. `kernel` makes it watch the kernel's whole folder, so keep a kernel's
+helpers in that folder.
 """
 
+import hashlib
+import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
+from numpy.typing import NDArray
 
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets them vectorise; infinities and NaN keep their meaning.
@@ -17,6 +25,8 @@ _FLAGS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "n
 
 def kernel(function: _Function) -> _Function:
     """An entry point, compiled at its first call. The code is kept on disk if any cache folder is writable."""
+    # Numba names its cache file after the function, so a changed helper now means another file.
+    function.__qualname__ += f"_{_source_digest(Path(inspect.getfile(function)).parent)}"
     try:
         return cast(_Function, numba.njit(cache=True, nogil=True, **_FLAGS)(function))
     except RuntimeError:
@@ -29,3 +39,9 @@ def helper(function: _Function) -> _Function:
     In return it skips Numba's reference counting, which on blocks this small costs more than the arithmetic.
     """
     return cast(_Function, register_jitable(_nrt=False, **_FLAGS)(function))
+
+
+def _source_digest(folder: Path) -> str:
+    """Of the Python files in `folder`, and of this one, whichever line ends they have."""
+    paths = [path for path in (Path(__file__), *sorted(folder.glob("*.py"))) if path.is_file()]
+    return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in paths)).hexdigest()[:8]

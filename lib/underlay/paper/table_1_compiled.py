@@ -10,7 +10,8 @@ CU's power limit is the one constraint of its subchannel. Nothing cancels, howev
 
 import numpy as np
 
-from underlay.kernels import surrogate
+from underlay.kernels.surrogate.interior_point import Problem
+from underlay.kernels.surrogate.loop import climb
 from underlay.model.checks import Floats
 from underlay.model.network import Network
 from underlay.model.rates import cross_part
@@ -34,7 +35,7 @@ def iterate(net: Network, weight: Floats, start: Floats, options: Options) -> tu
     cu_rise = np.c_[headroom, floor_burden(net)][cus, links]  # The CU's level is base + cu_rise . v
     load = cu_rise / np.where(headroom > 0, headroom, 1)[:, None]  # and its limit is load . v <= 1.
     load[:, 0] = 1
-    problem = surrogate.Problem(
+    problem = Problem(
         total=_substituted(snr, base, cu_rise),
         cross=_substituted(cross_part(snr), base, cu_rise),
         weight=np.ascontiguousarray(weight[cus, links]),
@@ -48,7 +49,7 @@ def iterate(net: Network, weight: Floats, start: Floats, options: Options) -> tu
     v[0] = start[cus, links]
     over_floor = start[:, 0] - base - (cu_rise * v[0])[:, 1:].sum(axis=1)
     v[0, :, 0] = np.divide(np.maximum(over_floor, 0), headroom, out=np.zeros(net.n_cus), where=headroom > 0)
-    count, stalled = surrogate.climb(problem, v, headroom, options.tolerance, options.max_newton_steps)
+    count, stalled = climb(problem, v, headroom, options.tolerance, options.max_newton_steps)
 
     levels = np.zeros((count + 1, *start.shape))
     levels[:, cus, links] = v[: count + 1]
