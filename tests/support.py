@@ -21,6 +21,17 @@ def cell(*entries):
     return array
 
 
+GAINS = np.array([[[8.0, 1.0], [2.0, 9.0]]])
+
+
+def small(**keywords):
+    return ul.Network(GAINS, **{"noise_w": 1, "cu_max_power_w": 1, "d2d_max_power_w": 1} | keywords)
+
+
+def spread(net):
+    return np.full((net.n_cus, net.n_pairs), 1 / net.n_cus)
+
+
 def wild_network(seed, max_cus=4, max_pairs=7):
     """Gains over 120 dB, some cross gains zero, limits per user, and floors from zero up to all a CU can get."""
     rng = np.random.default_rng(seed)
