@@ -1,7 +1,9 @@
 """What holds of the repository as a whole."""
 
 import ast
+import inspect
 import io
+import pkgutil
 import re
 import subprocess
 import sys
@@ -12,26 +14,59 @@ import pytest
 from packaging.requirements import Requirement
 from support import ROOT
 
-# Each layer may import from itself and from those that it lists.
+import underlay as ul
+
+PACKAGE = ROOT / "lib" / "underlay"
+# Each folder or top-level file may import from itself and from those that it lists, all of which stand above it.
 LAYERS = {
     "kernels": set(),
     "model": set(),
+    "setups": {"model"},
     "files": {"model"},
     "paper": {"model", "kernels"},
     "optimum": {"model", "kernels", "paper"},
+    "methods": {"model", "paper", "optimum"},
     "studies": {"model", "paper", "optimum", "methods"},
+    "experiments": {"model", "paper", "studies"},
     "plots": {"model", "paper", "studies"},
     "workbook": {"model", "optimum", "methods", "plots"},
 }
+ENTRY_POINTS = {"__init__", "cli"}  # They may import anything, and nothing imports them.
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_run_one_way(layer):
-    paths = list((ROOT / "lib" / "underlay" / layer).glob("*.py"))
+def imported_layers(source):
+    """The layers that `source` imports. A name taken from the package itself counts as `__init__`."""
+    paths = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            paths += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            paths.append(node.module)
+    return {f"{path}.__init__".split(".")[1] for path in paths if path.split(".")[0] == "underlay"}
+
+
+def test_every_form_of_import_is_seen():
+    source = "import numpy, underlay.plots\nfrom underlay import solve\ndef f():\n from underlay.files.load import load"
+    assert imported_layers(source) == {"plots", "__init__", "files"}
+
+
+def test_imports_run_one_way():
+    for place, allowed in enumerate(LAYERS.values()):
+        assert allowed <= set(list(LAYERS)[:place])
+    paths = sorted(PACKAGE.rglob("*.py"))
     assert paths
     for path in paths:
-        modules = [node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
-        assert {name.split(".")[1] for name in modules if name.startswith("underlay.")} <= LAYERS[layer] | {layer}
+        layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        if layer not in ENTRY_POINTS:
+            assert imported_layers(path.read_text("utf-8")) - LAYERS[layer] - {layer} == set(), path
+
+
+def test_no_file_hides_a_public_name():
+    """Importing `plots/curves.py` would put that module in the place of the function `plots.curves`."""
+    for package in (ul, ul.paper, ul.plots, ul.workbook):
+        files = {module.name for module in pkgutil.iter_modules(package.__path__)}
+        assert [name for name in files & set(package.__all__) if not inspect.ismodule(getattr(package, name))] == []
 
 
 def test_importing_loads_nothing_heavy():

@@ -1,7 +1,9 @@
 """Resource allocation for device-to-device (D2D) links that share a cell's uplink.
 
-The public interface is the names below and the modules `paper`, `plots`, `experiments` and `workbook`.
-Whatever starts with an underscore is private and may change.
+To read the letter as code, open `model/` and then `paper/`.
+
+Public are the names in `__all__`, here and in the modules that it lists. Any other path, such as
+`underlay.optimum.prices`, may change.
 """
 
 from importlib import import_module as _import_module
