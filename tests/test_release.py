@@ -31,6 +31,8 @@ SCENARIOS = {
 # Another processor rounds differently, and iterations amplify that. SLSQP stops at a change of 1e-6.
 EXACT, ITERATED, SLSQP = 1e-9, 1e-5, 1e-3
 SEARCH_SLACK = 0.005  # The search and the certificate may improve, so they are held only to be no worse.
+# (argument, default): the released default. These now depend on the other arguments, and `sweeps` holds their effect.
+DEFERRED = {("drops", "None"): "100", ("failed_as", "'auto'"): "0.0"}
 
 
 def arguments(function):
@@ -148,11 +150,14 @@ def histories():
 
 def sweeps():
     table = small_sweep()
+    one_failed = table.assign(sum_rate=table["sum_rate"].mask(table.index == 1), error=["", "no"] + [""] * 10)
     return [
         table[["n_pairs", "drop", "sum_rate", "silent_pairs", "cus_at_floor"]],
         table["drop_seed"] % 1000,
         ul.summarise(table)[["mean", "std", "ci_low"]],
         ul.compare(table, "matching")[["mean", "ci_high"]],
+        ul.summarise(one_failed)["mean"],
+        ul.compare(one_failed, "matching")["mean"],
         len(ul.sweep(ul.Scenario(1, 1), methods="matching", n_jobs=1)),
     ]
 
@@ -203,9 +208,7 @@ def test_every_argument_keeps_its_place_and_default(released):
     for path, before in released["interface"].items():
         if before is None:
             continue
-        now = interface()[path]
-        if path == "underlay.sweep":  # Its default number of drops may be left open; `sweeps` holds it at 100.
-            now = [[name, kind, "100" if (name, value) == ("drops", "None") else value] for name, kind, value in now]
+        now = [[name, kind, DEFERRED.get((name, value), value)] for name, kind, value in interface()[path]]
         in_order = [argument for argument in before if argument[1] == "POSITIONAL_OR_KEYWORD"]
         assert now[: len(in_order)] == in_order, path
         defaults = {name: value for name, _, value in now}
