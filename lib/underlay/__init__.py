@@ -16,7 +16,8 @@ from underlay.files.load import load, load_many
 from underlay.methods import solve
 from underlay.model.allocation import Allocation, evaluate
 from underlay.model.checks import InfeasibleError, InputError
-from underlay.model.network import Layout, Network
+from underlay.model.layout import Layout
+from underlay.model.network import Network
 from underlay.model.scenario import Scenario
 from underlay.optimum.certificate import Certificate, certify
 from underlay.studies.cache import load_sweep

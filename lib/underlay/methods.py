@@ -9,7 +9,8 @@ import numpy as np
 from underlay.model import checks
 from underlay.model.allocation import Allocation, evaluate
 from underlay.model.checks import InputError
-from underlay.model.network import Network, require_feasible
+from underlay.model.feasibility import require_feasible
+from underlay.model.network import Network
 from underlay.optimum.search import local_search
 from underlay.paper.alternating import alternating
 from underlay.paper.options import Options, options_from

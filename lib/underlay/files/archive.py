@@ -10,7 +10,8 @@ import numpy as np
 
 from underlay.files.workspace import Workspace, reading_archive
 from underlay.model.checks import InputError
-from underlay.model.network import LIMITS, Layout, Network, require_network
+from underlay.model.layout import Layout
+from underlay.model.network import LIMITS, Network, require_network
 from underlay.model.writing import PathLike, write_atomically
 
 MARKER = "underlay_network_version"

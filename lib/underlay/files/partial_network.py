@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from underlay.files.stack import Networks
 from underlay.files.units import Reading
 from underlay.model.checks import Floats
-from underlay.model.network import Layout
+from underlay.model.layout import Layout
 
 # What people call each limit. A name is matched in lower case, without its punctuation.
 _USUAL_NAMES = {

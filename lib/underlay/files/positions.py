@@ -12,7 +12,7 @@ from underlay.files.partial_network import Contents
 from underlay.files.text_table import Grid
 from underlay.model import checks
 from underlay.model.checks import Floats, InputError
-from underlay.model.network import Layout
+from underlay.model.layout import Layout
 from underlay.model.scenario import Scenario
 from underlay.model.units import dbm_to_w
 

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from underlay.model import checks
-from underlay.model.checks import Bools, Floats, InfeasibleError, InputError, Ints
+from underlay.model.checks import Bools, Floats, InfeasibleError, InputError, Ints, Users
 from underlay.model.display import Displayed, span
 from underlay.model.network import Network, require_network
 from underlay.model.rates import link_rates
@@ -30,7 +30,7 @@ class Allocation(Displayed):
 
     subchannel: (M,) from 0, or -1 for a pair that is not admitted.
     cu_power_w, cu_rate: (N,).
-    d2d_power_w, d2d_rate: (M,).
+    d2d_power_w, d2d_rate: (M,). An ad hoc network's links are these; its `cu_` arrays are zero.
     converged: False if the method stopped at a cap on iterations or time, or its solver stalled.
     """
 
@@ -44,8 +44,19 @@ class Allocation(Displayed):
 
     @property
     def sum_rate(self) -> float:
-        """The objective of (4)."""
+        """The sum of all rates, without weights."""
         return float(self.cu_rate.sum() + self.d2d_rate.sum())
+
+    @property
+    def objective(self) -> float:
+        """The weighted sum of all rates, which the methods maximise. With the default weights it is `sum_rate`."""
+        net = self.network
+        return float((net.cu_weight * self.cu_rate).sum() + (net.d2d_weight * self.d2d_rate).sum())
+
+    @property
+    def admitted(self) -> Bools:
+        """(M,) the pairs that have a subchannel. One without a floor may still be `silent`."""
+        return self.subchannel >= 0
 
     @property
     def omega(self) -> Floats:
@@ -64,13 +75,16 @@ class Allocation(Displayed):
 
     @property
     def at_floor(self) -> Bools:
-        """(N,) the CUs within 0.001 bit/s/Hz of their floor."""
-        return self.cu_rate < self.network.cu_min_rate + _AT_FLOOR_RATE
+        """(N,) the CUs within 0.001 bit/s/Hz of their floor; none in an ad hoc network."""
+        return (self.cu_rate < self.network.cu_min_rate + _AT_FLOOR_RATE) & (not self.network.is_ad_hoc)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row per user under the network's ids. A subchannel goes by its CU's id, and is empty for none."""
+        """A row per user under the network's ids. A subchannel goes by its CU's id, and is empty for none.
+
+        The columns `weight` and `required` are there if the network has weights, or required pairs.
+        """
         net = self.network
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
                 "kind": ["cu"] * net.n_cus + ["pair"] * net.n_pairs,
                 "id": net.cu_ids + net.pair_ids,
@@ -78,55 +92,91 @@ class Allocation(Displayed):
                 "power_w": np.r_[self.cu_power_w, self.d2d_power_w],
                 "max_power_w": np.r_[net.cu_max_power_w, net.d2d_max_power_w],
                 "rate": np.r_[self.cu_rate, self.d2d_rate],
-                "min_rate": np.r_[net.cu_min_rate, np.zeros(net.n_pairs)],
+                "min_rate": np.r_[net.cu_min_rate, net.d2d_min_rate],
             }
         )
+        if net._is_weighted:
+            table["weight"] = np.r_[net.cu_weight, net.d2d_weight]
+        if net.d2d_required.any():
+            table["required"] = np.r_[np.full(net.n_cus, True), net.d2d_required]
+        return table[net.n_cus :].reset_index(drop=True) if net.is_ad_hoc else table
 
     def to_csv(self, path: PathLike) -> None:
         """Write `to_frame`. An id that a spreadsheet would run as a formula gets a leading apostrophe."""
         write_csv(self.to_frame(), path)
 
     def _facts(self) -> list[tuple[str, str]]:
-        return [
-            ("sum rate", f"{self.sum_rate:.2f} bit/s/Hz"),
-            ("CU rates", span(self.cu_rate.round(2), "bit/s/Hz")),
-            ("pair rates", span(self.d2d_rate.round(2), "bit/s/Hz")),
-            ("CUs at their floor", f"{self.at_floor.sum()} of {self.network.n_cus}"),
-            ("silent pairs", f"{self.silent.sum()} of {self.network.n_pairs}"),
-            ("converged", "yes" if self.converged else "no: stopped early, still feasible"),
+        net = self.network
+        rows = [
+            ("objective", f"{self.objective:.6g} (the weighted sum rate)", net._is_weighted),
+            ("sum rate", f"{self.sum_rate:.2f} bit/s/Hz", True),
+            ("CU rates", span(self.cu_rate.round(2), "bit/s/Hz"), not net.is_ad_hoc),
+            ("pair rates", span(self.d2d_rate.round(2), "bit/s/Hz"), True),
+            ("CUs at their floor", f"{self.at_floor.sum()} of {net.n_cus}", not net.is_ad_hoc),
+            ("admitted pairs", f"{self.admitted.sum()} of {net.n_pairs}", net._added_constraints),
+            ("silent pairs", f"{self.silent.sum()} of {net.n_pairs}", True),
+            ("converged", "yes" if self.converged else "no: stopped early, still feasible", True),
         ]
+        return [(name, value) for name, value, is_shown in rows if is_shown]
 
     def __repr__(self) -> str:
-        return f"<Allocation with sum rate {self.sum_rate:.4f} bit/s/Hz>"
+        objective = f"objective {self.objective:.6g} and " if self.network._is_weighted else ""
+        return f"<Allocation with {objective}sum rate {self.sum_rate:.4f} bit/s/Hz>"
 
 
-def evaluate(net: Network, subchannel: ArrayLike, cu_power_w: ArrayLike, d2d_power_w: ArrayLike) -> Allocation:
+def evaluate(net: Network, subchannel: ArrayLike, cu_power_w: ArrayLike | None, d2d_power_w: ArrayLike) -> Allocation:
     """Anyone's answer with its rates by (1)-(3), or `InfeasibleError` naming the constraint that it breaks.
 
-    subchannel: (M,) from 0. A pair on -1 does not transmit, whatever power it is given.
-    cu_power_w: one value or (N,). d2d_power_w: one value or (M,).
+    subchannel: (M,) from 0. A pair on -1 is not admitted and does not transmit, whatever power it is given.
+    cu_power_w: one value or (N,). It is not read for an ad hoc network: give 0, None or [].
+    d2d_power_w: one value or (M,).
+
+    A power may pass its limit by one part in 10^9, and a rate miss its floor by 10^-9 bit/s/Hz.
     """
     require_network(net)
+    if net.is_ad_hoc:
+        cu_power_w = 0.0
+    elif cu_power_w is None:
+        raise InputError(f"cu_power_w is None; give watts, for all or for each of {net.n_cus} CUs")
     chosen = _checked_subchannels(net, subchannel)
     cu_w = checks.per_user("cu_power_w", cu_power_w, net.n_cus, "non-negative")
     d2d_w = checks.per_user("d2d_power_w", d2d_power_w, net.n_pairs, "non-negative") * (chosen >= 0)
-    for kind, ids, power_w, limit_w in (
-        ("CU", net.cu_ids, cu_w, net.cu_max_power_w),
-        ("pair", net.pair_ids, d2d_w, net.d2d_max_power_w),
-    ):
-        for k in np.flatnonzero(power_w > limit_w * (1 + POWER_TOLERANCE)):
-            raise InfeasibleError(
-                f"{kind} {ids[k]!r} (index {k}) sends {power_w[k]:.10g} W, over its limit of "
-                f"{limit_w[k]:.10g} W; lower its power"
-            )
+    _require_limits(net._cus, cu_w, net.cu_max_power_w)  # C3
+    _require_limits(net._pairs, d2d_w, net.d2d_max_power_w)  # C2
     rate = link_rates(net, np.c_[cu_w, one_hot(chosen, net.n_cus) * d2d_w])
-    for n in np.flatnonzero(rate[:, 0] < net.cu_min_rate - FLOOR_TOLERANCE):
-        raise InfeasibleError(
-            f"CU {net.cu_ids[n]!r} (index {n}) gets {rate[n, 0]:.10g} bit/s/Hz, under its floor of "
-            f"{net.cu_min_rate[n]:.10g}; raise its power, or lower the pairs' on its subchannel"
-        )
-    chosen, d2d_w, cu_rate, d2d_rate = map(checks.read_only, (chosen, d2d_w, rate[:, 0], rate[:, 1:].sum(axis=0)))
+    cu_rate, d2d_rate = rate[:, 0], rate[:, 1:].sum(axis=0)
+    _require_floors(net._cus, cu_rate, net.cu_min_rate, "raise its power, or lower the pairs' on its subchannel")  # C1
+    if net._added_constraints:
+        _require_admissions(net, chosen)
+        remedy = "raise its power, lower the others' on its subchannel or, unless it is required, give it subchannel -1"
+        _require_floors(net._pairs, d2d_rate, net.d2d_min_rate * (chosen >= 0), remedy)
+    chosen, d2d_w, cu_rate, d2d_rate = map(checks.read_only, (chosen, d2d_w, cu_rate, d2d_rate))
     return Allocation(net, chosen, cu_w, d2d_w, cu_rate, d2d_rate)
+
+
+def _require_limits(users: Users, power_w: Floats, limit_w: Floats) -> None:
+    for k in np.flatnonzero(power_w > limit_w * (1 + POWER_TOLERANCE)):
+        raise InfeasibleError(
+            f"{users.name(k)} sends {power_w[k]:.10g} W, over its limit of {limit_w[k]:.10g} W; lower its power"
+        )
+
+
+def _require_floors(users: Users, rate: Floats, floor: Floats, remedy: str) -> None:
+    for k in np.flatnonzero(rate < floor - FLOOR_TOLERANCE):
+        raise InfeasibleError(
+            f"{users.name(k)} gets {rate[k]:.10g} bit/s/Hz, under its floor of {floor[k]:.10g}; {remedy}"
+        )
+
+
+def _require_admissions(net: Network, subchannel: Ints) -> None:
+    for m in np.flatnonzero(net.d2d_required & (subchannel < 0)):
+        raise InfeasibleError(f"{net._pairs.name(m)} is required, but is not admitted; give it a subchannel")
+    for n in np.flatnonzero(np.bincount(subchannel[subchannel >= 0]) > net._cap):
+        sharing = [net.pair_ids[m] for m in np.flatnonzero(subchannel == n)]
+        raise InfeasibleError(
+            f"subchannel {net.cu_ids[n]!r} (index {n}) admits {len(sharing)} of the pairs, {sharing!r:.80}, over "
+            f"the cap of {net._cap}; move some, or give them subchannel -1, since a silent pair counts too"
+        )
 
 
 def _checked_subchannels(net: Network, subchannel: ArrayLike) -> Ints:

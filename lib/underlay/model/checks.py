@@ -2,9 +2,10 @@
 
 import math
 import numbers
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,7 +23,27 @@ class InputError(ValueError):
 
 
 class InfeasibleError(InputError):
-    """A constraint of (4) cannot be met, or an allocation breaks one."""
+    """The constraints cannot be met, a method found no way to meet them, or an allocation breaks one."""
+
+
+class Users(NamedTuple):
+    """The CUs or the pairs of a network, so that a message can name one."""
+
+    kind: str
+    ids: Sequence[str]
+
+    def name(self, index: int | np.integer) -> str:
+        return f"{self.kind} {self.ids[index]!r} (index {index})"
+
+
+def named_users(kind: str, name: str, ids: Sequence[str] | None, count: int) -> Users:
+    """`count` users under the distinct `ids` of the argument `name`, or as "1", "2", ..."""
+    names = tuple(map(str, range(1, count + 1) if ids is None else ids))
+    if len(names) != count:
+        raise InputError(f"{name} has {len(names)} names; give one for each of {count} users")
+    if len(set(names)) != count:
+        raise InputError(f"{name} holds {Counter(names).most_common(1)[0][0]!r} twice; give distinct names")
+    return Users(kind, names)
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
@@ -30,12 +51,13 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
-def require_size(n_cus: int, n_pairs: int) -> None:
+def require_size(n_cus: int, n_pairs: int, is_ad_hoc: bool = False) -> None:
     """Refuse a network past the size limit, before its gains are allocated."""
     count = n_cus * (n_pairs + 1) ** 2
     if count > MAX_GAINS:
         raise InputError(
-            f"{n_cus} CUs and {n_pairs} pairs make {count:,} gains, over the limit of {MAX_GAINS:,}; split the network"
+            f"{n_cus} {'subchannels' if is_ad_hoc else 'CUs'} and {n_pairs} pairs make {count:,} gains, "
+            f"over the limit of {MAX_GAINS:,}; split the network"
         )
 
 
@@ -46,16 +68,16 @@ def whole_number(name: str, value: Any, minimum: int) -> int:
     return int(value)
 
 
-def real_number(name: str, value: Any, sign: Sign = "any") -> float:
+def real_number(name: str, value: Any, sign: Sign = "any", remedy: str = "") -> float:
     """`value` as a finite float of the given sign."""
-    array = real_array(name, value, sign)
+    array = real_array(name, value, sign, remedy)
     if array.ndim:
         raise InputError(f"{name} has shape {array.shape}; give one number")
     return float(array)
 
 
-def real_array(name: str, value: ArrayLike, sign: Sign = "any", remedy: str = "") -> Floats:
-    """A read-only float copy of `value`, finite and of the given sign."""
+def real_array(name: str, value: ArrayLike, sign: Sign = "any", remedy: str = "", users: Users | None = None) -> Floats:
+    """A read-only float copy of `value`, finite and of the given sign. `users` own its entries, if it has one each."""
     try:
         array = np.asarray(value)
     except ValueError:
@@ -73,16 +95,38 @@ def real_array(name: str, value: ArrayLike, sign: Sign = "any", remedy: str = ""
         found = array[tuple(index)]
         wanted = "finite" if sign == "any" else f"finite and {sign}"
         hint = f" ({remedy})" if remedy and math.isfinite(found) else ""
-        raise InputError(f"{name}{index or ''} is {found:g}; it must be {wanted}{hint}")
+        owner = f" for {users.kind} {users.ids[index[0]]!r}" if users and array.shape == (len(users.ids),) else ""
+        raise InputError(f"{name}{index or ''} is {found:g}{owner}; it must be {wanted}{hint}")
     return read_only(array)
 
 
-def per_user(name: str, value: ArrayLike, count: int, sign: Sign, remedy: str = "") -> Floats:
-    """One value for all or one for each of `count` users, as a read-only (count,) array."""
-    array = real_array(name, value, sign, remedy)
-    if array.shape not in ((), (count,)):
-        raise InputError(f"{name} has shape {array.shape}; give one number, or one for each of {count} users")
-    return read_only(np.full(count, array))
+def per_user(name: str, value: ArrayLike, users: int | Users, sign: Sign, remedy: str = "") -> Floats:
+    """One value for all of `users`, or one for each, as a read-only array. `users` may be just their number."""
+    count, named = (len(users.ids), users) if isinstance(users, Users) else (users, None)
+    if not (
+        isinstance(value, float) and (0 < value < math.inf or value == 0 and sign != "positive")
+    ):  # The common case needs no array checks.
+        value = real_array(name, value, sign, remedy, named)
+        if value.shape not in ((), (count,)):
+            raise InputError(f"{name} has shape {value.shape}; give one number, or one for each of {count} users")
+    return read_only(np.full(count, value))
+
+
+def flag_per_user(name: str, value: ArrayLike, users: Users) -> Bools:
+    """True or False for all of `users`, or for each, as a read-only array. 1 and 0 count as True and False."""
+    if isinstance(value, bool):
+        return read_only(np.full(len(users.ids), value))
+    remedy = f"give True or False, for all or for each of {len(users.ids)} {users.kind}s"
+    try:
+        array = np.broadcast_to(value, len(users.ids))
+        is_fit = array.dtype.kind in "bfiu" and np.shape(value) in ((), array.shape)
+    except ValueError:
+        is_fit = False
+    if not is_fit:
+        raise InputError(f"{name} is {value!r:.60}; {remedy}")
+    for k in np.flatnonzero((array != 0) & (array != 1)):
+        raise InputError(f"{name}[{k}] is {array[k]:g} for {users.kind} {users.ids[k]!r}; {remedy}")
+    return read_only(array != 0)
 
 
 def one_of(name: str, value: Any, choices: Iterable[str]) -> str:

@@ -28,10 +28,10 @@ class Displayed(ABC):
         return f'<table class="tex2jax_ignore mathjax_ignore">{head}<tbody>{rows}</tbody></table>'
 
 
-def span(values: ArrayLike, unit: str) -> str:
+def span(values: ArrayLike, unit: str = "") -> str:
     """One value or the range of several, such as '17 to 20 dBm'."""
     array = np.asarray(values, dtype=float)
     if not array.size:
         return "none"
     low, high = f"{array.min():.4g}", f"{array.max():.4g}"
-    return f"{low} {unit}" if low == high else f"{low} to {high} {unit}"
+    return (f"{low} {unit}" if low == high else f"{low} to {high} {unit}").rstrip()

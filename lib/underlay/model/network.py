@@ -1,56 +1,48 @@
-"""One instance of problem (4): gains, noise, power limits and rate floors."""
+"""One instance of problem (4): gains, noise, power limits and rate floors, and what may be added to it."""
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from underlay.model import checks
-from underlay.model.checks import Floats, InfeasibleError, InputError
+from underlay.model.checks import Bools, Floats, InfeasibleError, InputError, Users
 from underlay.model.display import Displayed, span
-from underlay.model.units import rate_of, sinr_for, w_to_dbm
+from underlay.model.layout import Layout
+from underlay.model.units import sinr_for, w_to_dbm
 
 LIMITS = ("noise_w", "cu_max_power_w", "d2d_max_power_w", "cu_min_rate")
+ADDITIONS = ("cu_weight", "d2d_weight", "d2d_min_rate", "d2d_required", "max_pairs_per_subchannel")  # To problem (4).
+ZERO_WEIGHT = "give 0 to leave a rate out of the objective"
+ZERO_FLOOR = "give bit/s/Hz, or 0 for no floor"
+_WATTS = "give watts: 10 ** (dbm / 10) / 1000"
+_LINEAR = "give linear gains: 10 ** (db / 10)"
 _MAX_SNR = 1e30  # Far past any radio link, and far from overflow in the solvers.
-_ROUNDING = 1e-12  # A CU exactly at its floor must not fail on the last digit.
-
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """Where everyone stands, as (x, y) in metres: `bs_m` (2,), `cu_m` (N, 2), `tx_m` and `rx_m` (M, 2)."""
-
-    bs_m: Floats
-    cu_m: Floats
-    tx_m: Floats
-    rx_m: Floats
-
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            points_m = checks.real_array(field.name, getattr(self, field.name))
-            if points_m.shape[-1:] != (2,) or points_m.ndim != (1 if field.name == "bs_m" else 2):
-                raise InputError(f"{field.name} has shape {points_m.shape}; give (x, y) for each user")
-            object.__setattr__(self, field.name, points_m)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Network(Displayed):
-    """N cellular users (CUs), each with its own subchannel, and M D2D pairs. The limits default to Table II.
+    """N cellular users (CUs), each with its own subchannel, and M D2D pairs. The defaults give (4) and Table II.
 
     gains: (N, M+1, M+1) linear power gains as [subchannel, receiver, transmitter]. Index 0 is the base
         station as a receiver and CU n as a transmitter; index m >= 1 is pair m.
     noise_w: sigma_0^2 of (1) and (2).
     cu_max_power_w, cu_min_rate: P^C and R_min of (4), in W and bit/s/Hz; one value, or (N,).
     d2d_max_power_w: P^D of (4); one value, or (M,).
+    cu_weight, d2d_weight: each rate's factor in the objective, from 0; one value, or (N,) and (M,).
+    d2d_min_rate: what a pair must get if it is admitted, in bit/s/Hz; one value, or (M,).
+    d2d_required: whether a pair must be admitted; one value, or (M,).
+    max_pairs_per_subchannel: how many pairs a subchannel may admit, or None for any number.
     cu_ids, pair_ids: names for tables and plots; "1", "2", ... by default.
     layout: positions, where known.
     redraws: how often `Scenario.drop` redrew a CU that could not reach its floor.
     notes: what `load` assumed, shown with the network.
+    is_ad_hoc: there are no CUs; `Network.ad_hoc` sets it.
 
-    Arrays are copied and read-only; `dataclasses.replace` makes a changed network.
+    A bad value is an `InputError`. Arrays are copied and read-only; `dataclasses.replace` makes a changed network.
     """
 
     gains: Floats
@@ -63,6 +55,12 @@ class Network(Displayed):
     layout: Layout | None
     redraws: int
     notes: tuple[str, ...]
+    cu_weight: Floats
+    d2d_weight: Floats
+    d2d_min_rate: Floats
+    d2d_required: Bools
+    max_pairs_per_subchannel: int | None
+    is_ad_hoc: bool
 
     def __init__(
         self,
@@ -72,45 +70,117 @@ class Network(Displayed):
         d2d_max_power_w: ArrayLike = 0.1,
         cu_min_rate: ArrayLike = 1.0,
         *,
+        cu_weight: ArrayLike = 1.0,
+        d2d_weight: ArrayLike = 1.0,
+        d2d_min_rate: ArrayLike = 0.0,
+        d2d_required: ArrayLike = False,
+        max_pairs_per_subchannel: int | None = None,
         cu_ids: Sequence[str] | None = None,
         pair_ids: Sequence[str] | None = None,
         layout: Layout | None = None,
         redraws: int = 0,
         notes: Sequence[str] = (),
+        is_ad_hoc: bool = False,
     ) -> None:
-        gains = _checked_gains(gains)
-        n_cus, n_pairs = gains.shape[0], gains.shape[1] - 1
-        watts = "give watts: 10 ** (dbm / 10) / 1000"
+        gains = _checked_gains(gains, is_ad_hoc)
+        cus = checks.named_users("CU", "cu_ids", cu_ids, gains.shape[0])
+        pairs = checks.named_users("pair", "pair_ids", pair_ids, gains.shape[1] - 1)
+        required = checks.flag_per_user("d2d_required", d2d_required, pairs)
         vars(self).update(
             gains=gains,
-            noise_w=checks.real_number("noise_w", checks.real_array("noise_w", noise_w, "positive", watts)),
-            cu_max_power_w=checks.per_user("cu_max_power_w", cu_max_power_w, n_cus, "positive", watts),
-            d2d_max_power_w=checks.per_user("d2d_max_power_w", d2d_max_power_w, n_pairs, "positive", watts),
-            cu_min_rate=checks.per_user("cu_min_rate", cu_min_rate, n_cus, "non-negative"),
-            cu_ids=_checked_ids("cu_ids", cu_ids, n_cus),
-            pair_ids=_checked_ids("pair_ids", pair_ids, n_pairs),
-            layout=_checked_layout(layout, n_cus, n_pairs),
+            noise_w=checks.real_number("noise_w", noise_w, "positive", _WATTS),
+            cu_max_power_w=checks.per_user("cu_max_power_w", cu_max_power_w, cus, "positive", _WATTS),
+            d2d_max_power_w=checks.per_user("d2d_max_power_w", d2d_max_power_w, pairs, "positive", _WATTS),
+            cu_min_rate=checks.per_user("cu_min_rate", cu_min_rate, cus, "non-negative", ZERO_FLOOR),
+            cu_weight=checks.per_user("cu_weight", cu_weight, cus, "non-negative", ZERO_WEIGHT),
+            d2d_weight=checks.per_user("d2d_weight", d2d_weight, pairs, "non-negative", ZERO_WEIGHT),
+            d2d_min_rate=checks.per_user("d2d_min_rate", d2d_min_rate, pairs, "non-negative", ZERO_FLOOR),
+            d2d_required=required,
+            max_pairs_per_subchannel=checked_cap(max_pairs_per_subchannel, required, pairs),
+            cu_ids=cus.ids,
+            pair_ids=pairs.ids,
+            layout=_checked_layout(layout, 0 if is_ad_hoc else len(cus.ids), len(pairs.ids)),
             redraws=checks.whole_number("redraws", redraws, 0),
             notes=tuple(map(str, notes)),
+            is_ad_hoc=bool(is_ad_hoc),
         )
+        for name in ("cu_weight", "cu_min_rate"):
+            if is_ad_hoc and getattr(self, name).any():
+                raise InputError(f"{name} does not apply to an ad hoc network, which has only pairs; leave it out")
         if self.snr.max() > _MAX_SNR:
             raise InputError(
                 f"gain * power / noise reaches {self.snr.max():.3g}, over the limit of {_MAX_SNR:g}; "
                 "check the units of gains and noise_w"
             )
 
+    @classmethod
+    def ad_hoc(
+        cls,
+        gains: ArrayLike,
+        noise_w: float = 1e-13,
+        max_power_w: ArrayLike = 0.1,
+        weight: ArrayLike = 1.0,
+        min_rate: ArrayLike = 0.0,
+        required: ArrayLike = False,
+        max_pairs_per_subchannel: int | None = None,
+        *,
+        pair_ids: Sequence[str] | None = None,
+        layout: Layout | None = None,
+        notes: Sequence[str] = (),
+    ) -> Self:
+        """K links on N subchannels, with no CUs. The links are the network's pairs.
+
+        gains: (K, K) linear power gains as [receiver, transmitter], or (N, K, K) with the subchannel first.
+        max_power_w, weight, min_rate, required: one value, or (K,). They become the `d2d_` attributes.
+
+        The other arguments and the errors are those of `Network`. So that every array keeps its shape, the result's
+        `gains` is (N, K+1, K+1) with zeros at index 0, and `pair_gains` gives back the (N, K, K).
+        """
+        array = checks.real_array("gains", gains, "non-negative", _LINEAR)
+        if array.ndim not in (2, 3) or array.shape[-1] != array.shape[-2] or not array.size:
+            raise InputError(
+                f"gains has shape {array.shape}; give (K, K) as [receiver, transmitter], "
+                "or (N, K, K) for N subchannels, with N and K from 1"
+            )
+        n_subchannels, n_links = len(array) if array.ndim == 3 else 1, array.shape[-1]
+        checks.require_size(n_subchannels, n_links, is_ad_hoc=True)
+        padded = np.zeros((n_subchannels, n_links + 1, n_links + 1))
+        padded[:, 1:, 1:] = array
+        pairs = checks.named_users("pair", "pair_ids", pair_ids, n_links)
+        return cls(
+            padded,
+            noise_w,
+            d2d_max_power_w=checks.per_user("max_power_w", max_power_w, pairs, "positive", _WATTS),
+            cu_min_rate=0.0,
+            cu_weight=0.0,
+            d2d_weight=checks.per_user("weight", weight, pairs, "non-negative", ZERO_WEIGHT),
+            d2d_min_rate=checks.per_user("min_rate", min_rate, pairs, "non-negative", ZERO_FLOOR),
+            d2d_required=checks.flag_per_user("required", required, pairs),
+            max_pairs_per_subchannel=max_pairs_per_subchannel,
+            pair_ids=pairs.ids,
+            layout=layout,
+            notes=notes,
+            is_ad_hoc=True,
+        )
+
     @property
     def n_cus(self) -> int:
+        """N, the number of subchannels. Each has a CU, unless the network is ad hoc."""
         return self.gains.shape[0]
 
     @property
     def n_pairs(self) -> int:
         return self.gains.shape[1] - 1
 
+    @property
+    def pair_gains(self) -> Floats:
+        """(N, M, M) the gains between pairs, as [subchannel, receiver, transmitter]."""
+        return self.gains[:, 1:, 1:]
+
     @cached_property
     def max_power_w(self) -> Floats:
         """(N, M+1) each transmitter's limit on each subchannel; column 0 is the CU."""
-        return checks.read_only(np.c_[self.cu_max_power_w, np.tile(self.d2d_max_power_w, (self.n_cus, 1))])
+        return self._by_link(self.cu_max_power_w, self.d2d_max_power_w)
 
     @cached_property
     def snr(self) -> Floats:
@@ -119,24 +189,73 @@ class Network(Displayed):
             return checks.read_only(self.gains / self.noise_w * self.max_power_w[:, None, :])
 
     @cached_property
+    def _weight(self) -> Floats:
+        """(N, M+1) each link's weight; column 0 is the CU."""
+        return self._by_link(self.cu_weight, self.d2d_weight)
+
+    @cached_property
+    def _min_rate(self) -> Floats:
+        """(N, M+1) each link's floor; column 0 is the CU."""
+        return self._by_link(self.cu_min_rate, self.d2d_min_rate)
+
+    @cached_property
     def _floor_sinr(self) -> Floats:
         """(N,) the SINR that each CU's floor needs, once `require_feasible` has passed."""
         return np.minimum(sinr_for(self.cu_min_rate), self.snr[:, 0, 0])
 
+    @property
+    def _cap(self) -> int:
+        """The most pairs that one subchannel can admit; at most M."""
+        cap = self.max_pairs_per_subchannel
+        return self.n_pairs if cap is None else min(cap, self.n_pairs)
+
+    @cached_property
+    def _is_weighted(self) -> bool:
+        """Whether the objective differs from the sum rate."""
+        return bool((self._weight[:, int(self.is_ad_hoc) :] != 1).any())
+
+    @cached_property
+    def _added_constraints(self) -> tuple[str, ...]:
+        """In words, the constraints that this network has and (4) lacks."""
+        is_present = {
+            "rate floors for pairs (d2d_min_rate)": self.d2d_min_rate.any(),
+            "required pairs (d2d_required)": self.d2d_required.any(),
+            "a cap on pairs to a subchannel (max_pairs_per_subchannel)": self._cap < self.n_pairs,
+        }
+        return tuple(words for words, present in is_present.items() if present)
+
+    @property
+    def _cus(self) -> Users:
+        return Users("CU", self.cu_ids)
+
+    @property
+    def _pairs(self) -> Users:
+        return Users("pair", self.pair_ids)
+
+    def _by_link(self, of_cus: Floats, of_pairs: Floats) -> Floats:
+        values = np.empty(self.gains.shape[:2])
+        values[:, 0], values[:, 1:] = of_cus, of_pairs
+        return checks.read_only(values)
+
     def _facts(self) -> list[tuple[str, str]]:
         facts = [
-            ("CUs and subchannels (N)", str(self.n_cus)),
+            ("subchannels (N)" if self.is_ad_hoc else "CUs and subchannels (N)", str(self.n_cus)),
             ("D2D pairs (M)", str(self.n_pairs)),
             ("noise", span(w_to_dbm(self.noise_w), "dBm")),
             ("CU power limit", span(w_to_dbm(self.cu_max_power_w), "dBm")),
             ("D2D power limit", span(w_to_dbm(self.d2d_max_power_w), "dBm")),
             ("CU rate floor", span(self.cu_min_rate, "bit/s/Hz")),
+            *addition_facts(self),
         ]
+        if self.is_ad_hoc:
+            facts = [(name, value) for name, value in facts if not name.startswith("CU")]
         if self.redraws:
             facts.append(("CUs redrawn", str(self.redraws)))
         return facts + [("note", note) for note in self.notes]
 
     def __repr__(self) -> str:
+        if self.is_ad_hoc:
+            return f"<Ad hoc network of {self.n_pairs} pairs on {self.n_cus} subchannel{'s' * (self.n_cus > 1)}>"
         return f"<Network of {self.n_cus} CUs and {self.n_pairs} pairs>"
 
 
@@ -144,39 +263,48 @@ def require_network(net: Any) -> None:
     checks.require_type("net", net, Network, "make one with Network(gains), Scenario().drop(seed) or load(path)")
 
 
-def require_feasible(net: Network) -> None:
-    """Raise unless `net` is a network whose every CU reaches its floor alone, at full power."""
-    require_network(net)
-    best_rate = rate_of(net.snr[:, 0, 0])
-    short = np.flatnonzero(best_rate < net.cu_min_rate - _ROUNDING)
-    if short.size:
-        n = short[0]
-        others = f" ({short.size - 1} more CUs fall short too)" if short.size > 1 else ""
+def addition_facts(problem: Any) -> list[tuple[str, str]]:
+    """Rows that show what a network or a scenario adds to problem (4)."""
+    n_required, cap = np.full(problem.n_pairs, problem.d2d_required).sum(), problem.max_pairs_per_subchannel
+    rows = [
+        ("CU weight", span(problem.cu_weight), np.any(np.not_equal(problem.cu_weight, 1))),
+        ("D2D weight", span(problem.d2d_weight), np.any(np.not_equal(problem.d2d_weight, 1))),
+        ("D2D rate floor", span(problem.d2d_min_rate, "bit/s/Hz"), np.any(problem.d2d_min_rate)),
+        ("required pairs", f"{n_required} of {problem.n_pairs}", n_required),
+        ("pairs to a subchannel", f"at most {cap}", cap is not None),
+    ]
+    return [(name, value) for name, value, is_shown in rows if is_shown]
+
+
+def checked_cap(cap: int | None, required: Bools, pairs: Users) -> int | None:
+    """`max_pairs_per_subchannel` as an int or None."""
+    if cap is None:
+        return None
+    cap = checks.whole_number("max_pairs_per_subchannel", cap, 0)
+    if not cap and required.any():
         raise InfeasibleError(
-            f"CU {net.cu_ids[n]!r} (index {n}) reaches only {best_rate[n]:.10g} bit/s/Hz alone at full "
-            f"power, under its floor of {net.cu_min_rate[n]:.10g}{others}; "
-            "lower cu_min_rate or raise cu_max_power_w"
+            f"{pairs.name(required.argmax())} is required, but max_pairs_per_subchannel is 0; "
+            "raise that cap, or require no pair"
         )
+    return cap
 
 
-def _checked_gains(gains: ArrayLike) -> Floats:
+def _checked_gains(gains: ArrayLike, is_ad_hoc: bool) -> Floats:
     if isinstance(gains, np.ndarray) and gains.ndim == 3:
-        checks.require_size(gains.shape[0], min(gains.shape[1:]) - 1)
-    array = checks.real_array("gains", gains, "non-negative", "give linear gains: 10 ** (db / 10)")
-    if array.ndim != 3 or array.shape[1] != array.shape[2] or not array.size:
+        checks.require_size(gains.shape[0], min(gains.shape[1:]) - 1, is_ad_hoc)
+    array = checks.real_array("gains", gains, "non-negative", _LINEAR)
+    is_misshapen = array.ndim != 3 or array.shape[1] != array.shape[2] or not array.size
+    if is_ad_hoc and (is_misshapen or array[:, 0].any() or array[:, :, 0].any()):
         raise InputError(
-            f"gains has shape {array.shape}; give (N, M+1, M+1) as [subchannel, receiver, transmitter], with N >= 1"
+            "the gains of an ad hoc network are (N, M+1, M+1) with zeros at index 0; "
+            "give gains between pairs to Network.ad_hoc"
+        )
+    if is_misshapen:
+        raise InputError(
+            f"gains has shape {array.shape}; give (N, M+1, M+1) as [subchannel, receiver, transmitter], with N >= 1, "
+            "or use Network.ad_hoc for links without CUs"
         )
     return array
-
-
-def _checked_ids(name: str, ids: Sequence[str] | None, count: int) -> tuple[str, ...]:
-    names = tuple(map(str, range(1, count + 1) if ids is None else ids))
-    if len(names) != count:
-        raise InputError(f"{name} has {len(names)} names; give one for each of {count} users")
-    if len(set(names)) != count:
-        raise InputError(f"{name} holds {Counter(names).most_common(1)[0][0]!r} twice; give distinct names")
-    return names
 
 
 def _checked_layout(layout: Layout | None, n_cus: int, n_pairs: int) -> Layout | None:

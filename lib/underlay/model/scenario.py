@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from underlay.model import checks
-from underlay.model.checks import Floats, InfeasibleError, InputError, Sign
+from underlay.model.checks import Floats, InfeasibleError, InputError, Sign, Users
 from underlay.model.display import Displayed, span
-from underlay.model.network import Layout, Network
+from underlay.model.layout import Layout
+from underlay.model.network import ADDITIONS, ZERO_FLOOR, ZERO_WEIGHT, Network, addition_facts, checked_cap
 from underlay.model.units import dbm_to_w, from_db, rate_of
 
 _SIGNS: dict[str, Sign] = {
@@ -31,12 +32,16 @@ class Scenario(Displayed):
     cu_max_power_dbm, d2d_max_power_dbm, cu_min_rate: one value, or one per user.
     path_loss_intercept_db, path_loss_slope_db: the loss is intercept + slope * log10(distance in metres).
     path_loss: replaces that formula; takes an array of distances in metres and returns losses in dB.
+    d2d_path_loss: such a function for the links between devices. The other law then covers only those to the
+        base station.
     min_distance_m: shorter distances count as this one.
     fading: "none", or "rayleigh" for an independent draw per link and subchannel.
     shadowing_db: standard deviation of log-normal shadowing, one draw per link for all subchannels.
     cell_law: CUs and transmitters are uniform over the cell's "area", or in "distance" from its centre.
     pair_law: the same, for each receiver around its transmitter.
     max_redraws: how often one CU that cannot reach its floor is drawn again before `drop` gives up.
+    cu_weight, d2d_weight, d2d_min_rate, d2d_required, max_pairs_per_subchannel: as for `Network`. A pair is never
+        drawn again, even if it is required and cannot reach its floor.
     """
 
     n_pairs: int = 20
@@ -57,6 +62,12 @@ class Scenario(Displayed):
     cell_law: str = "area"
     pair_law: str = "area"
     max_redraws: int = 1000
+    d2d_path_loss: Callable[[Floats], Floats] | None = None
+    cu_weight: float | tuple[float, ...] = 1.0
+    d2d_weight: float | tuple[float, ...] = 1.0
+    d2d_min_rate: float | tuple[float, ...] = 0.0
+    d2d_required: bool | tuple[bool, ...] = False
+    max_pairs_per_subchannel: int | None = None
 
     def __post_init__(self) -> None:
         # Values are stored in one form, so that 1 and 1.0 are the same scenario to the sweep cache.
@@ -66,18 +77,27 @@ class Scenario(Displayed):
         checks.require_size(self.n_cus, self.n_pairs)
         for name, sign in _SIGNS.items():
             values[name] = checks.real_number(name, values[name], sign)
-        per_user: list[tuple[str, int, Sign]] = [
-            ("cu_max_power_dbm", self.n_cus, "any"),
-            ("d2d_max_power_dbm", self.n_pairs, "any"),
-            ("cu_min_rate", self.n_cus, "non-negative"),
+        cus = checks.named_users("CU", "cu_ids", None, self.n_cus)
+        pairs = checks.named_users("pair", "pair_ids", None, self.n_pairs)
+        required = checks.flag_per_user("d2d_required", self.d2d_required, pairs)
+        per_user: list[tuple[str, Users, Sign, str]] = [
+            ("cu_max_power_dbm", cus, "any", ""),
+            ("d2d_max_power_dbm", pairs, "any", ""),
+            ("cu_min_rate", cus, "non-negative", ZERO_FLOOR),
+            ("d2d_min_rate", pairs, "non-negative", ZERO_FLOOR),
+            ("cu_weight", cus, "non-negative", ZERO_WEIGHT),
+            ("d2d_weight", pairs, "non-negative", ZERO_WEIGHT),
         ]
-        for name, count, sign in per_user:
-            each = checks.per_user(name, values[name], count, sign)
+        for name, users, sign, remedy in per_user:
+            each = checks.per_user(name, values[name], users, sign, remedy)
             values[name] = tuple(each.tolist()) if np.ndim(values[name]) else float(values[name])
+        values["d2d_required"] = tuple(required.tolist()) if np.ndim(self.d2d_required) else bool(self.d2d_required)
+        values["max_pairs_per_subchannel"] = checked_cap(self.max_pairs_per_subchannel, required, pairs)
         for name, choices in (("fading", ("none", "rayleigh")), ("cell_law", _LAWS), ("pair_law", _LAWS)):
             values[name] = str(checks.one_of(name, values[name], choices))
-        if self.path_loss is not None and not callable(self.path_loss):
-            raise InputError(f"path_loss is {self.path_loss!r}; give a function from metres to dB, or None")
+        for name in ("path_loss", "d2d_path_loss"):
+            if values[name] is not None and not callable(values[name]):
+                raise InputError(f"{name} is {values[name]!r}; give a function from metres to dB, or None")
 
     def drop(self, seed: int = 0) -> Network:
         """One random network. With one seed, adding pairs leaves the earlier ones where they stood."""
@@ -90,7 +110,7 @@ class Scenario(Displayed):
         layout = Layout(np.zeros(2), cu_m, tx_m, rx_m)
         gains = self._gains(layout, channel_rng)
         gains[:, 0, 0] = cu_gain
-        return Network(gains, **self._limits(), layout=layout, redraws=redraws)
+        return Network(gains, **self._limits(), **self._additions(), layout=layout, redraws=redraws)
 
     def _limits(self) -> dict[str, Any]:
         """The noise, power limits and floors as `Network` takes them."""
@@ -101,6 +121,10 @@ class Scenario(Displayed):
             "cu_min_rate": self.cu_min_rate,
         }
 
+    def _additions(self) -> dict[str, Any]:
+        """The weights and the constraints on pairs, as `Network` takes them."""
+        return {name: getattr(self, name) for name in ADDITIONS}
+
     def _draw_cus(self, rng: np.random.Generator) -> tuple[Floats, Floats, int]:
         """Positions (N, 2) and gains H_n (N,) of CUs that reach their floor, and the number of redraws."""
         position_m, gain = np.zeros((self.n_cus, 2)), np.zeros(self.n_cus)
@@ -109,7 +133,7 @@ class Scenario(Displayed):
         for _ in range(self.max_redraws + 1):
             draws += short.size
             position_m[short] = _in_disc(rng.random((short.size, 2)), self.cell_radius_m, self.cell_law)
-            gain[short] = self._faded(self._mean_gain(np.hypot(*position_m[short].T), rng), rng)
+            gain[short] = self._faded(self._shadowed(self._loss_db(np.hypot(*position_m[short].T)), rng), rng)
             rate = rate_of(gain * power_over_noise)
             short = np.flatnonzero(rate < self.cu_min_rate)
             if not short.size:
@@ -124,31 +148,41 @@ class Scenario(Displayed):
     def _gains(self, layout: Layout, rng: np.random.Generator) -> Floats:
         """(N, M+1, M+1) gains between the positions of `layout` under this channel model."""
         receiver_m, sender_m = np.vstack([layout.bs_m, layout.rx_m]), np.vstack([layout.cu_m, layout.tx_m])
-        mean_gain = self._mean_gain(np.linalg.norm(receiver_m[:, None] - sender_m, axis=2), rng)
+        distance_m = np.linalg.norm(receiver_m[:, None] - sender_m, axis=2)
+        mean_gain = self._shadowed(self._link_losses_db(distance_m), rng)
         n_cus, n_links = len(layout.cu_m), len(receiver_m)
         gains = np.empty((n_cus, n_links, n_links))
         gains[:, :, 0], gains[:, :, 1:] = mean_gain[:, :n_cus].T, mean_gain[:, n_cus:]
         return self._faded(gains, rng)
 
-    def _mean_gain(self, distance_m: Floats, rng: np.random.Generator) -> Floats:
-        distance_m = np.maximum(distance_m, self.min_distance_m)
-        if self.path_loss is None:
-            loss_db = self.path_loss_intercept_db + self.path_loss_slope_db * np.log10(distance_m)
-        else:
-            try:
-                loss_db = checks.real_array("path_loss(distance_m)", self.path_loss(distance_m))
-            except InputError:
-                raise
-            except (TypeError, ValueError) as error:
-                message = f"path_loss failed on an array of distances ({error}); wrap it in numpy.vectorize"
-                raise InputError(message) from error
-            if loss_db.shape != distance_m.shape:
-                raise InputError(
-                    f"path_loss returned shape {loss_db.shape} for distances of shape {distance_m.shape}; "
-                    "return one loss in dB for each distance"
-                )
+    def _link_losses_db(self, distance_m: Floats) -> Floats:
+        """The path losses at distances [receiver, transmitter], where receiver 0 is the base station."""
+        if self.d2d_path_loss is None:
+            return self._loss_db(distance_m)
+        return np.vstack([self._loss_db(distance_m[:1]), self._loss_db(distance_m[1:], "d2d_path_loss")])
+
+    def _loss_db(self, distance_m: Floats, law: str = "path_loss") -> Floats:
+        """The path losses by the function in the field `law`, or by the formula if there is none."""
+        distance_m, function = np.maximum(distance_m, self.min_distance_m), getattr(self, law)
+        if function is None or not distance_m.size:
+            return self.path_loss_intercept_db + self.path_loss_slope_db * np.log10(distance_m)
+        try:
+            loss_db = checks.real_array(f"{law}(distance_m)", function(distance_m))
+        except InputError:
+            raise
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{law} failed on an array of distances ({error}); wrap it in numpy.vectorize") from error
+        if loss_db.shape != distance_m.shape:
+            raise InputError(
+                f"{law} returned shape {loss_db.shape} for distances of shape {distance_m.shape}; "
+                "return one loss in dB for each distance"
+            )
+        return loss_db
+
+    def _shadowed(self, loss_db: Floats, rng: np.random.Generator) -> Floats:
+        """The mean gains for these path losses."""
         if self.shadowing_db:
-            loss_db = loss_db + rng.normal(0, self.shadowing_db, distance_m.shape)
+            loss_db = loss_db + rng.normal(0, self.shadowing_db, loss_db.shape)
         return from_db(-loss_db)
 
     def _faded(self, gain: Floats, rng: np.random.Generator) -> Floats:
@@ -158,6 +192,8 @@ class Scenario(Displayed):
         loss = f"{self.path_loss_intercept_db:g} + {self.path_loss_slope_db:g} log10(d / m) dB"
         if self.path_loss is not None:
             loss = getattr(self.path_loss, "__name__", "a function")
+        if self.d2d_path_loss is not None:
+            loss += f" to the base station and {getattr(self.d2d_path_loss, '__name__', 'a function')} between devices"
         fading = "Rayleigh fading" if self.fading == "rayleigh" else "no fading"
         shadowing = f"{self.shadowing_db:g} dB shadowing" if self.shadowing_db else "no shadowing"
         return f"path loss {loss}, {fading}, {shadowing}"
@@ -173,6 +209,7 @@ class Scenario(Displayed):
             ("CU power limit", span(self.cu_max_power_dbm, "dBm")),
             ("D2D power limit", span(self.d2d_max_power_dbm, "dBm")),
             ("CU rate floor", span(self.cu_min_rate, "bit/s/Hz")),
+            *addition_facts(self),
         ]
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from underlay.model.allocation import FLOOR_TOLERANCE, POWER_TOLERANCE, Allocation, evaluate
 from underlay.model.display import Displayed
-from underlay.model.network import Network, require_feasible
+from underlay.model.feasibility import require_feasible
+from underlay.model.network import Network
 from underlay.model.units import rate_of
 from underlay.optimum.prices import Packing, Prices
 from underlay.optimum.pricing import best_surplus, solo_rates

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from underlay.model.allocation import Allocation, one_hot
-from underlay.model.network import Network, require_feasible
+from underlay.model.feasibility import require_feasible
+from underlay.model.network import Network
 from underlay.paper.constraints import allocation_at
 from underlay.paper.equations import assign
 from underlay.paper.options import Options

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from underlay.model.allocation import Allocation, one_hot
 from underlay.model.checks import Floats, InfeasibleError, InputError, Ints
-from underlay.model.network import Network, require_feasible
+from underlay.model.feasibility import require_feasible
+from underlay.model.network import Network
 from underlay.model.rates import link_rates
 from underlay.paper import table_1_compiled
 from underlay.paper.constraints import allocation_at, floor_burden, floor_level, repair, usable

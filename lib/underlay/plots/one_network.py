@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 
 from underlay.model.allocation import Allocation
 from underlay.model.checks import InputError
-from underlay.model.network import Layout, Network
+from underlay.model.layout import Layout
+from underlay.model.network import Network
 from underlay.model.units import w_to_dbm
 from underlay.paper.equations import checked_powers
 from underlay.paper.power_control import History

@@ -1,0 +1,72 @@
+"""Quick proofs that a network has no feasible allocation. Passing them does not prove that it has one."""
+
+import numpy as np
+
+from underlay.model.allocation import FLOOR_TOLERANCE, POWER_TOLERANCE
+from underlay.model.checks import Floats, InfeasibleError
+from underlay.model.network import Network, require_network
+from underlay.model.rates import direct_part
+from underlay.model.units import rate_of, sinr_for
+
+# A proof must cover all that `evaluate` lets through. The hundredth more keeps rounding on the safe side.
+_RATE_SLACK = 1.01 * FLOOR_TOLERANCE
+_TOP_LEVEL = 1 + 1.01 * POWER_TOLERANCE
+
+
+def require_feasible(net: Network) -> None:
+    """Raise `InfeasibleError` if a CU or a required pair misses its floor even alone, or too many are required."""
+    require_network(net)
+    _require_cus_alone(net)
+    if net.d2d_required.any():
+        _require_room(net)
+        _require_pairs_alone(net)
+
+
+def _require_cus_alone(net: Network) -> None:
+    short = np.flatnonzero(rate_of(net.snr[:, 0, 0] * _TOP_LEVEL) < net.cu_min_rate - _RATE_SLACK)
+    if short.size:
+        n = short[0]
+        raise InfeasibleError(
+            f"{net._cus.name(n)} reaches only {rate_of(net.snr[n, 0, 0]):.10g} bit/s/Hz alone at full "
+            f"power, under its floor of {net.cu_min_rate[n]:.10g}{_others(short.size, 'CU')}; "
+            "lower cu_min_rate or raise cu_max_power_w"
+        )
+
+
+def _require_room(net: Network) -> None:
+    required, places = np.flatnonzero(net.d2d_required), net.n_cus * net._cap
+    if required.size > places:
+        raise InfeasibleError(
+            f"{required.size} pairs are required, but N = {net.n_cus} and max_pairs_per_subchannel = {net._cap} leave "
+            f"room for {places}, and none for {net._pairs.name(required[places])}; raise that cap, or require fewer"
+        )
+
+
+def _require_pairs_alone(net: Network) -> None:
+    best_rate = _rates_alone(net).max(axis=0)
+    short = np.flatnonzero(net.d2d_required & (best_rate < net.d2d_min_rate - _RATE_SLACK))
+    if short.size:
+        m, company = short[0], "alone" if net.is_ad_hoc else "beside only a CU at its floor"
+        raise InfeasibleError(
+            f"{net._pairs.name(m)} is required, but reaches only {best_rate[m]:.7g} bit/s/Hz on its best subchannel, "
+            f"{company}, under its floor of {net.d2d_min_rate[m]:.10g}{_others(short.size, 'required pair')}; "
+            "lower its floor, raise its power limit, or do not require it"
+        )
+
+
+def _rates_alone(net: Network) -> Floats:
+    """(N, M) the most that pair m can get on subchannel n: with no other pair, and the CU just at its floor.
+
+    Along that floor the pair's SINR rises with its own level, so it sends as much as either power limit allows.
+    """
+    direct = direct_part(net.snr)
+    cu_sinr = sinr_for(np.maximum(net.cu_min_rate - _RATE_SLACK, 0))[:, None]
+    base = np.divide(cu_sinr, direct[:, :1], out=np.zeros_like(cu_sinr), where=direct[:, :1] > 0)
+    burden, headroom = base * net.snr[:, 0, 1:], np.maximum(_TOP_LEVEL - base, 0)
+    pair = np.divide(headroom, burden, out=np.full_like(burden, _TOP_LEVEL), where=burden * _TOP_LEVEL > headroom)
+    cu = base + burden * pair
+    return rate_of(direct[:, 1:] * pair / (1 + net.snr[:, 1:, 0] * cu))
+
+
+def _others(count: int, kind: str) -> str:
+    return f" ({count} {kind}s fall short in all)" if count > 1 else ""
