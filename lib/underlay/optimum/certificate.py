@@ -15,7 +15,7 @@ from underlay.model.network import Network
 from underlay.model.units import rate_of
 from underlay.optimum.prices import Packing, Prices
 from underlay.optimum.pricing import best_surplus, solo_rates
-from underlay.optimum.search import Search, better_of, compile_search, improve
+from underlay.optimum.search import Search, better_of, compile_search, improve, refuse_additions
 from underlay.optimum.values import Sharing
 from underlay.paper.alternating import alternating
 from underlay.paper.constraints import repair
@@ -79,6 +79,7 @@ def certify(net: Network, gap: float = 0.005, time_limit_s: float = 60.0, **opti
     """
     settings = options_from({"gap": gap, "time_limit_s": time_limit_s, **options})
     require_feasible(net)
+    refuse_additions(net, "certify")
     compile_certificate()
     proof = _Proof(net, settings)
     searched = proof.search()

@@ -9,7 +9,7 @@ from underlay.model.checks import Floats
 from underlay.model.network import Network
 from underlay.model.units import LN2, rate_of, sinr_for
 from underlay.optimum.values import Sharing, members
-from underlay.paper.schemes import corner_levels
+from underlay.paper.two_links import corner_levels
 
 _NODES_BETWEEN_CLOCK_CHECKS = 2000
 _SETS_KEPT = 12

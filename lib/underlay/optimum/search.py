@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from underlay.model.allocation import Allocation
+from underlay.model.checks import InputError
 from underlay.model.network import Network
 from underlay.optimum.values import Sharing, members
 from underlay.paper.alternating import alternating
@@ -24,9 +25,15 @@ _KICK_SOLVES = 1500  # No kick starts after this many power solves.
 
 def local_search(net: Network, rng: np.random.Generator, options: Options) -> Allocation:
     """Start from `alternating` and move pairs while the sum rate rises. Not converged if time ran out."""
+    refuse_additions(net, "'local-search'")
     compile_search()
     deadline = time.perf_counter() + options.time_limit_s
     return improve(alternating(net, rng, options), Sharing(net, options.max_newton_steps), rng, options, deadline)
+
+
+def refuse_additions(net: Network, method: str) -> None:
+    if net._is_weighted or net._added_constraints:
+        raise InputError(f"{method} cannot honour weights, floors for pairs, required pairs or a cap; use 'matching'")
 
 
 def improve(

@@ -8,7 +8,7 @@ import numpy as np
 from underlay.model.allocation import Allocation, one_hot
 from underlay.model.feasibility import require_feasible
 from underlay.model.network import Network
-from underlay.paper.constraints import allocation_at
+from underlay.paper.constraints import allocation_at, refuse_added_constraints
 from underlay.paper.equations import assign
 from underlay.paper.options import Options
 from underlay.paper.power_control import History, algorithm_1
@@ -26,6 +26,7 @@ class Steps:
 def steps(net: Network, **options: Any) -> Steps:
     """Steps 1 to 4, with both runs of Algorithm 1. The options and errors are those of `algorithm_1`."""
     require_feasible(net)
+    refuse_added_constraints(net, "'alternating'")
     # Step 1: every pair has an equal share of every subchannel.
     omega = np.full((net.n_cus, net.n_pairs), 1 / net.n_cus)
     # Step 2: the powers for that omega.

@@ -10,9 +10,23 @@ from dataclasses import replace
 import numpy as np
 
 from underlay.model.allocation import Allocation, evaluate
-from underlay.model.checks import Bools, Floats, Ints
+from underlay.model.checks import Bools, Floats, InputError, Ints
 from underlay.model.network import Network
 from underlay.model.rates import direct_part
+
+
+def refuse_added_constraints(net: Network, method: str) -> None:
+    """For a method that knows only the constraints of (4), and would otherwise ignore the rest."""
+    if net._added_constraints:
+        raise InputError(
+            f"{method} cannot honour {' or '.join(net._added_constraints)}; "
+            "use 'local-search', 'greedy', 'matching', 'random-matching' or certify"
+        )
+
+
+def relative_weights(net: Network) -> Floats:
+    """(N, M+1) the weights as shares of the largest, so that a solver's tolerances mean the same in any unit."""
+    return net._weight / (net._weight.max() or 1)
 
 
 def floor_level(net: Network) -> Floats:

@@ -2,6 +2,8 @@
 
 Powers are (N, M+1), or a stack (..., N, M+1) of them: row n is the letter's p_n, with the CU in column 0.
 omega is (N, M), the transpose of the letter's index order. A wrong shape or a negative entry is an `InputError`.
+
+If the network has weights, each link's term in (3), (12) and (13) is multiplied by its weight.
 """
 
 import numpy as np
@@ -29,7 +31,7 @@ def assign(net: Network, power_w: ArrayLike) -> Ints:
     """(M,) by (10), the subchannel on which each pair has its highest rate at these powers.
 
     For a pair that is silent everywhere, (10) would compare solver noise. It takes the subchannel with the
-    highest gain over interference plus noise.
+    highest gain over interference plus noise. A pair's weight is the same on every subchannel, so it changes nothing.
     """
     power_w = checked_powers(net, power_w)
     rate = link_rates(net, power_w)[:, 1:]
@@ -54,8 +56,8 @@ def g(net: Network, omega: ArrayLike, power_w: ArrayLike) -> Floats:
 def grad_g(net: Network, omega: ArrayLike, power_w: ArrayLike) -> Floats:
     """(..., N, M+1) the gradient of g_n in (14), per watt.
 
-    For transmitter t it is the sum, over the other links' receivers r, of omega_r gain[r, t] / (I_r ln 2), where
-    I_r is r's interference plus noise.
+    For transmitter t it is the sum, over the other links' receivers r, of c_r gain[r, t] / (I_r ln 2), where
+    c_r is r's factor in (3) and I_r its interference plus noise.
     """
     power_w = checked_powers(net, power_w)
     per_watt_heard = link_weights(net, omega) / interference_w(net, power_w) / LN2
@@ -85,11 +87,16 @@ def checked_powers(net: Network, power_w: ArrayLike) -> Floats:
     return array
 
 
-def link_weights(net: Network, omega: ArrayLike) -> Floats:
-    """(N, M+1) each link's factor in (3): 1 for the CU, then `omega`."""
+def link_shares(net: Network, omega: ArrayLike) -> Floats:
+    """(N, M+1) each link's share of its subchannel: 1 for the CU, then `omega`."""
     array = checks.real_array("omega", omega, "non-negative")
     if array.shape != (net.n_cus, net.n_pairs):
         raise InputError(f"omega has shape {array.shape}; give (N, M) = {(net.n_cus, net.n_pairs)}")
     if (array.sum(axis=0) > 1 + 1e-9).any():
         raise InputError(f"omega sums to {array.sum(axis=0).max():g} for one pair; C5 of (4) allows 1")
     return np.concatenate([np.ones((net.n_cus, 1)), array], axis=1)
+
+
+def link_weights(net: Network, omega: ArrayLike) -> Floats:
+    """(N, M+1) each link's factor in (3): its share times its weight."""
+    return link_shares(net, omega) * net._weight

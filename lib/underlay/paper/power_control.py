@@ -13,17 +13,26 @@ from underlay.model.feasibility import require_feasible
 from underlay.model.network import Network
 from underlay.model.rates import link_rates
 from underlay.paper import table_1_compiled
-from underlay.paper.constraints import allocation_at, floor_burden, floor_level, repair, usable
-from underlay.paper.equations import checked_powers, link_weights
+from underlay.paper.constraints import (
+    allocation_at,
+    floor_burden,
+    floor_level,
+    refuse_added_constraints,
+    relative_weights,
+    repair,
+    usable,
+)
+from underlay.paper.equations import checked_powers, link_shares
 from underlay.paper.options import Options, options_from
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """One run of Algorithm 1. Entry 0 of `iterates_w` and `sum_rate` is the start.
+    """One run of Algorithm 1. Entry 0 of `iterates_w`, `objective` and `sum_rate` is the start.
 
     iterates_w: (iterations + 1, N, M+1), all feasible.
-    sum_rate: (iterations + 1,) the objective of (11), which never falls.
+    objective: (iterations + 1,) that of (11), with the network's weights. It never falls.
+    sum_rate: (iterations + 1,) the same without the weights.
     step_size: (iterations,) the distance that Table I compares with epsilon, in shares of the power limits.
     status: "converged", "iteration limit" or "solver stalled".
     """
@@ -32,6 +41,11 @@ class History:
     sum_rate: Floats
     step_size: Floats
     status: str
+    objective: Floats = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.objective is None:  # A history of the unweighted problem, made by hand.
+            object.__setattr__(self, "objective", self.sum_rate)
 
     @property
     def power_w(self) -> Floats:
@@ -54,7 +68,9 @@ def initial_point(net: Network, omega: ArrayLike) -> Floats:
     A CU that cannot reach its floor even alone is an `InfeasibleError`.
     """
     require_feasible(net)
-    level = link_weights(net, omega)
+    refuse_added_constraints(net, "the letter's initial point")
+    level = link_shares(net, omega)
+    level[:, 1:] *= net.d2d_weight > 0  # A pair that counts for nothing would only take the others' room.
     level[:, 1:] *= 0.5 ** _halvings(floor_burden(net) * level[:, 1:], 1 - floor_level(net)[:, None])
     return level * net.max_power_w
 
@@ -65,10 +81,15 @@ def algorithm_1(net: Network, omega: ArrayLike, start_w: ArrayLike | None = None
     start_w: (N, M+1) powers, `initial_point` by default. By (5), power where omega is 0 is dropped. A start that
         breaks a power limit or a CU's floor is an `InfeasibleError`.
     options: backend, tolerance (epsilon), max_iterations (L), max_newton_steps.
+
+    A pair of weight zero is off from the start, and a CU of weight zero just meets its floor. Floors for pairs,
+    required pairs and a cap under M are an `InputError`.
     """
     settings = options_from(options)
     require_feasible(net)
-    weight = link_weights(net, omega)
+    refuse_added_constraints(net, "Algorithm 1")
+    share = link_shares(net, omega)
+    weight = share * relative_weights(net)
     weight[:, 1:] *= usable(net)  # A pair that can get no rate would leave (15) no interior, or no unique answer.
     start = _checked_start(net, initial_point(net, omega) if start_w is None else start_w, weight)
     if settings.backend == "cvxpy":
@@ -77,7 +98,7 @@ def algorithm_1(net: Network, omega: ArrayLike, start_w: ArrayLike | None = None
         levels, stalled = table_1.iterate(net, weight, start, settings)
     else:
         levels, stalled = table_1_compiled.iterate(net, weight, start, settings)
-    return _history(net, weight, repair(net, levels), stalled, settings)
+    return _history(net, share, repair(net, levels), stalled, settings)
 
 
 def with_powers(net: Network, subchannel: Ints, start_w: Floats | None, options: Options) -> Allocation:
@@ -107,23 +128,24 @@ def _halvings(burden: Floats, headroom: Floats) -> Floats:
 
 
 def _checked_start(net: Network, start_w: ArrayLike, weight: Floats) -> Floats:
-    """(N, M+1) `start_w` as levels, with the links of weight zero off."""
+    """(N, M+1) `start_w` as levels, with the links of weight zero as low as they can be."""
     start = checked_powers(net, start_w) / net.max_power_w
     if start.ndim != 2:
         raise InputError(f"start_w has shape {start.shape}; give (N, M+1) = {weight.shape}")
-    start *= weight > 0
+    start[:, 1:] *= weight[:, 1:] > 0
     if not np.allclose(repair(net, start), start, rtol=1e-6, atol=0):
         raise InfeasibleError("start_w breaks a power limit or a CU's floor; start from initial_point")
-    return start
+    return start if weight[:, 0].all() else repair(net, start * (weight > 0))
 
 
-def _history(net: Network, weight: Floats, levels: Floats, stalled: bool, options: Options) -> History:
+def _history(net: Network, share: Floats, levels: Floats, stalled: bool, options: Options) -> History:
     """The record of a run, from its levels (iterations + 1, N, M+1)."""
     step_size = np.linalg.norm(np.diff(levels, axis=0), axis=(1, 2))
     iterates_w = levels * net.max_power_w
-    sum_rate = (link_rates(net, iterates_w) * weight).sum(axis=(1, 2))
+    rate = link_rates(net, iterates_w) * share
+    sum_rate, objective = rate.sum(axis=(1, 2)), (rate * net._weight).sum(axis=(1, 2))
     # Theorem 1 holds for exact solves. Where rounding makes an iterate worse, the best one before it stands.
-    is_best_so_far = sum_rate >= np.maximum.accumulate(sum_rate)
+    is_best_so_far = objective >= np.maximum.accumulate(objective)
     kept = np.maximum.accumulate(np.arange(len(levels)) * is_best_so_far)
     if stalled:
         status = "solver stalled"
@@ -133,4 +155,4 @@ def _history(net: Network, weight: Floats, levels: Floats, stalled: bool, option
         status = "converged"
     else:
         status = "iteration limit"
-    return History(iterates_w[kept], sum_rate[kept], step_size, status)
+    return History(iterates_w[kept], sum_rate[kept], step_size, status, objective[kept])

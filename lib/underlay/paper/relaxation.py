@@ -10,7 +10,14 @@ from underlay.model.allocation import Allocation
 from underlay.model.checks import Floats, InputError
 from underlay.model.network import Network
 from underlay.model.rates import cross_part, heard
-from underlay.paper.constraints import allocation_at, floor_burden, floor_level, repair
+from underlay.paper.constraints import (
+    allocation_at,
+    floor_burden,
+    floor_level,
+    refuse_added_constraints,
+    relative_weights,
+    repair,
+)
 from underlay.paper.equations import assign
 from underlay.paper.options import Options
 from underlay.paper.power_control import initial_point
@@ -22,6 +29,7 @@ _OFF_SNR = 1e-6  # Log-power has no zero, so "off" is this far under the noise a
 
 def relaxation(net: Network, rng: np.random.Generator, options: Options) -> Allocation:
     """SLSQP on log-levels (N, M+1) and omega (N, M) from the paper's initial point, rounded by (10)."""
+    refuse_added_constraints(net, "'relaxation'")
     n_cus, n_pairs = net.n_cus, net.n_pairs
     n_levels, n_omegas = n_cus * (n_pairs + 1), n_cus * n_pairs
     if n_levels + n_omegas > _MAX_VARIABLES:
@@ -30,6 +38,7 @@ def relaxation(net: Network, rng: np.random.Generator, options: Options) -> Allo
             f"{_MAX_VARIABLES}; use 'alternating' or 'local-search'"
         )
     cross, base, burden = cross_part(net.snr), floor_level(net), floor_burden(net)
+    link_weight = relative_weights(net)
     floored = np.flatnonzero(base > 0)
     no_omega = np.zeros((floored.size + n_pairs, n_omegas))
 
@@ -38,12 +47,13 @@ def relaxation(net: Network, rng: np.random.Generator, options: Options) -> Allo
 
     def loss_and_gradient(variables: Floats) -> tuple[float, Floats]:
         """Minus the sum of (3), in nats."""
-        level, weight = levels(variables), np.c_[np.ones(n_cus), variables[n_levels:].reshape(n_cus, n_pairs)]
+        level = levels(variables)
+        weight = link_weight * np.c_[np.ones(n_cus), variables[n_levels:].reshape(n_cus, n_pairs)]
         received, interference = 1 + heard(net.snr, level), 1 + heard(cross, level)
         rate_nats = np.log(received / interference)
         slope = np.einsum("nrt,nr->nt", net.snr, weight / received)
         slope -= np.einsum("nrt,nr->nt", cross, weight / interference)
-        return -(weight * rate_nats).sum(), -np.r_[(slope * level).ravel(), rate_nats[:, 1:].ravel()]
+        return -(weight * rate_nats).sum(), -np.r_[(slope * level).ravel(), (link_weight * rate_nats)[:, 1:].ravel()]
 
     def margins(variables: Floats) -> Floats:
         """C1 in logs, then C2."""
@@ -77,5 +87,5 @@ def relaxation(net: Network, rng: np.random.Generator, options: Options) -> Allo
         ],
         options={"maxiter": _MAX_ITERATIONS, "ftol": 1e-6},
     )
-    power_w = repair(net, levels(result.x)) * net.max_power_w
+    power_w = repair(net, levels(result.x) * (link_weight > 0)) * net.max_power_w
     return allocation_at(net, assign(net, power_w), power_w, bool(result.success))

@@ -23,7 +23,7 @@ _STEP_FRACTIONS = (0.99, 0.8, 0.5)
 def iterate(net: Network, weight: Floats, start: Floats, options: Options) -> tuple[Floats, bool]:
     """The levels (iterations + 1, N, M+1) of Table I from `start`, and whether the solver stalled.
 
-    weight: (N, M+1) each link's factor in (3). Links of weight zero stay off.
+    weight: (N, M+1) each link's factor in (3). At zero, a pair stays off and a CU at its floor.
     """
     solve_15 = problem_15(net, weight, start)
     p = [start]  # 1: p(0) is feasible
@@ -42,6 +42,7 @@ def problem_15(net: Network, weight: Floats, start: Floats) -> Callable[[Floats]
     """A function from the anchor p' (N, M+1) to the optimum of (15), or to None if the solver stalls."""
     # The links that are on stand in one vector, subchannel after subchannel.
     on = weight > 0
+    on[:, 0] = True  # A CU has its floor, whatever its weight.
     subchannel, link = np.nonzero(on)
     on_subchannel = np.arange(net.n_cus)[:, None] == subchannel
     of_pair = np.arange(1, net.n_pairs + 1)[:, None] == link
@@ -68,7 +69,7 @@ def problem_15(net: Network, weight: Floats, start: Floats) -> Callable[[Floats]
             return None
         level = np.zeros_like(anchor)
         level[on] = p.value
-        return repair(net, level)
+        return repair(net, level * (weight > 0))
 
     return solve
 

@@ -22,12 +22,14 @@ from underlay.paper.options import Options
 def iterate(net: Network, weight: Floats, start: Floats, options: Options) -> tuple[Floats, bool]:
     """The levels (iterations + 1, N, M+1) of Table I from `start`, and whether the solver stalled.
 
-    weight: (N, M+1) each link's factor in (3). Links of weight zero stay off.
+    weight: (N, M+1) each link's factor in (3). At zero, a pair stays off and a CU at its floor.
     """
     # Row n of `links` (N, K) lists first the size[n] links that are on, and the kernel reads no further.
-    size = np.count_nonzero(weight, axis=1)
+    on = weight > 0
+    on[:, 0] = True  # A CU has its floor, whatever its weight.
+    size = on.sum(axis=1)
     cus = np.arange(net.n_cus)[:, None]
-    links = np.argsort(weight == 0, axis=1, kind="stable")[:, : size.max()]
+    links = np.argsort(~on, axis=1, kind="stable")[:, : size.max()]
     snr = net.snr[cus[:, :, None], links[:, None, :], links[:, :, None]]  # [n, transmitter, receiver]
 
     base = floor_level(net)
@@ -44,12 +46,17 @@ def iterate(net: Network, weight: Floats, start: Floats, options: Options) -> tu
         budget=np.ascontiguousarray(np.where(links > 0, net.n_cus + links - 1, -1), dtype=np.int64),
         n_constraints=net.n_cus + net.n_pairs,
     )
+    # The kernel needs positive weights. For a CU of weight zero it gets the term -ln(1 + v_0), which keeps v_0 at 0.
+    if (is_idle := weight[:, 0] == 0).any():
+        problem.total[is_idle, :, 0] = problem.cross[is_idle, :, 0] = 0
+        problem.cross[is_idle, 0, 0] = problem.weight[is_idle, 0] = 1
 
     v = np.zeros((options.max_iterations + 1, *links.shape))
     v[0] = start[cus, links]
     over_floor = start[:, 0] - base - (cu_rise * v[0])[:, 1:].sum(axis=1)
     v[0, :, 0] = np.divide(np.maximum(over_floor, 0), headroom, out=np.zeros(net.n_cus), where=headroom > 0)
     count, stalled = climb(problem, v, headroom, options.tolerance, options.max_newton_steps)
+    v[:, is_idle, 0] = 0
 
     levels = np.zeros((count + 1, *start.shape))
     levels[:, cus, links] = v[: count + 1]

@@ -1,0 +1,86 @@
+"""The best powers of a CU and one pair that share a subchannel, in closed form, for every CU and pair at once.
+
+Scaling both powers up raises both SINRs, so at the optimum one of the two is at its limit. That leaves two edges of
+the square of powers to search, and a few candidates on each. Powers are levels, that is shares of their limits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from underlay.model.allocation import FLOOR_TOLERANCE
+from underlay.model.checks import Floats
+from underlay.model.network import Network
+from underlay.model.rates import direct_part
+from underlay.model.units import rate_of, sinr_for
+from underlay.paper.constraints import floor_burden, floor_level, relative_weights
+
+_ROUNDING = FLOOR_TOLERANCE / 100  # A candidate that is exactly at a floor must not fail on the last digit.
+
+
+class _Link(NamedTuple):
+    """The CU's or the pair's side of the problem. Each array broadcasts to (N, M)."""
+
+    direct: Floats  # Its SNR at full power.
+    harm: Floats  # What the other's receiver then hears of it, over the noise.
+    floor_sinr: Floats
+    weight: Floats
+
+    def rate(self, level: Floats, other: "_Link", other_level: Floats) -> Floats:
+        return rate_of(self.direct * level / (1 + other.harm * other_level))
+
+
+def best_sharing(net: Network) -> tuple[Floats, Floats, Floats]:
+    """The CU's level, the pair's level and what admitting the pair adds, each (N, M), for pair m on subchannel n.
+
+    What it adds is in `relative_weights`, and is minus infinity where the two floors cannot both be met.
+    """
+    snr, weight = net.snr, relative_weights(net)
+    cu = _Link(snr[:, :1, 0], snr[:, 1:, 0], net._floor_sinr[:, None], weight[:, :1])
+    with np.errstate(over="ignore"):
+        pair = _Link(direct_part(snr)[:, 1:], snr[:, 0, 1:], sinr_for(net.d2d_min_rate), weight[:, 1:])
+    is_letters = not (net._is_weighted or net._added_constraints)
+    cu_level, pair_level = corner_levels(net) if is_letters else _edge_levels(cu, pair)
+    cu_rate, pair_rate = cu.rate(cu_level, pair, pair_level), pair.rate(pair_level, cu, cu_level)
+    added = cu.weight * cu_rate + pair.weight * pair_rate - cu.weight * rate_of(cu.direct)
+    if not is_letters:
+        added[(cu_rate < rate_of(cu.floor_sinr) - _ROUNDING) | (pair_rate < net.d2d_min_rate - _ROUNDING)] = -np.inf
+    best = added.argmax(axis=0), np.arange(net.n_cus)[:, None], np.arange(net.n_pairs)
+    return cu_level[best], pair_level[best], added[best]
+
+
+def corner_levels(net: Network) -> tuple[Floats, Floats]:
+    """The CU's and the pair's levels, each (2, N, M), where pair m shares subchannel n with its CU alone.
+
+    In problem (4) their optimum is one of these corners, or has the pair off. In both the pair is as loud as (7)
+    allows; the CU is at full power in the first and at its floor in the second.
+    """
+    base, burden = floor_level(net)[:, None], floor_burden(net)
+    pair = np.divide(1 - base, burden, out=np.ones_like(burden), where=burden > 1 - base)
+    return np.stack([np.ones_like(pair), np.minimum(base + burden * pair, 1)]), np.stack([pair, pair])
+
+
+def _edge_levels(cu: _Link, pair: _Link) -> tuple[Floats, Floats]:
+    """The CU's and the pair's levels, each (7, N, M), among which is the optimum for any weights and floors."""
+    full = np.ones_like(cu.harm)
+    cu_level = [full, full, full, full, *_along_edge(cu, pair)]
+    pair_level = [full, *_along_edge(pair, cu), full, full, full]
+    return np.stack(cu_level), np.stack(pair_level)
+
+
+def _along_edge(own: _Link, other: _Link) -> Floats:
+    """(3, N, M) the levels x of `own` that can be best while `other` is at full power.
+
+    The two SINRs are s x and c / (1 + u), with u = harm x. The candidates are where either link is just at its floor,
+    and the local maximum. With r the other's weight over its own, the weighted sum's slope has the sign of
+
+        u^2 + (2 + c - r c) u + (1 + c - r c harm / s),
+
+    so that maximum is the smaller root. With equal weights that root is negative, which leaves only corners.
+    """
+    with np.errstate(all="ignore"):  # What is undefined here is no candidate, and becomes 0 or 1.
+        s, c, r = own.direct / (1 + other.harm), other.direct, other.weight / own.weight
+        linear, constant = 2 + c - r * c, 1 + c - r * c * own.harm / s
+        smaller_root = 2 * constant / (np.sqrt(linear**2 - 4 * constant) - linear)
+        levels = [own.floor_sinr / s, (c / other.floor_sinr - 1) / own.harm, smaller_root / own.harm]
+    return np.nan_to_num(levels).clip(0, 1)
