@@ -1,5 +1,6 @@
 """Networks to test on, and plain versions of the model that share no code with the package."""
 
+import dataclasses
 import itertools
 import math
 from pathlib import Path
@@ -42,6 +43,44 @@ def wild_network(seed, max_cus=4, max_pairs=7):
     cu_max_w, d2d_max_w = 10 ** rng.uniform(-2, 0, n_cus), 10 ** rng.uniform(-2, 0, n_pairs)
     alone = np.log2(1 + gains[:, 0, 0] * cu_max_w / 1e-13)
     return ul.Network(gains, 1e-13, cu_max_w, d2d_max_w, alone * rng.choice([0, 0.1, 0.5, 0.9, 1 - 1e-7, 1], n_cus))
+
+
+def wild_additions(seed, constrained=True, max_cus=4, max_pairs=7):
+    """`wild_network` with weights over 40 dB or zero; every third is ad hoc. It may be infeasible if `constrained`."""
+    net, rng = wild_network(seed, max_cus, max_pairs), np.random.default_rng([seed, 1])
+
+    def weights(count):
+        return 10 ** rng.uniform(-2, 2, count) * (rng.random(count) < 0.75)
+
+    if seed % 3 == 1 and net.n_pairs:
+        net = ul.Network.ad_hoc(net.pair_gains, max_power_w=net.d2d_max_power_w, weight=weights(net.n_pairs))
+    else:
+        net = dataclasses.replace(net, cu_weight=weights(net.n_cus), d2d_weight=weights(net.n_pairs))
+    if not constrained:
+        return net
+    return dataclasses.replace(
+        net,
+        d2d_min_rate=rng.choice([0, 0.5, 3, 8], net.n_pairs),
+        d2d_required=rng.random(net.n_pairs) < 0.25,
+        max_pairs_per_subchannel=[None, 1, 2][rng.integers(3)],
+    )
+
+
+def plain_objective(net, allocation):
+    """The weighted sum of (1) and (2) in loops, after checking every constraint, the added ones too."""
+    plain_sum_rate(net, allocation)
+    assert (allocation.subchannel[net.d2d_required] >= 0).all()
+    total = 0.0
+    for n, gain in enumerate(net.gains):
+        power = {m + 1: allocation.d2d_power_w[m] for m in range(net.n_pairs) if allocation.subchannel[m] == n}
+        assert net.max_pairs_per_subchannel is None or len(power) <= net.max_pairs_per_subchannel
+        power[0] = allocation.cu_power_w[n]
+        for rx in power:
+            interference = sum(gain[rx, tx] * power[tx] for tx in power if tx != rx)
+            rate = math.log2(1 + gain[rx, rx] * power[rx] / (interference + net.noise_w))
+            assert rx == 0 or rate >= net.d2d_min_rate[rx - 1] - 1e-10
+            total += rate * (net.d2d_weight[rx - 1] if rx else net.cu_weight[n])
+    return total
 
 
 def plain_sum_rate(net, allocation, proof=False):

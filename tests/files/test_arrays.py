@@ -188,6 +188,7 @@ def test_format_1_opens_whole():
         None,
         3,
         ["a note"],
+        *([1, 1], [1, 1], [0, 0], [False, False], None, False),  # Nothing is added to problem (4).
     ]
     assert np.vstack(list(vars(net.layout).values())).ravel().tolist() == [0, 0, *range(1, 13)]
 

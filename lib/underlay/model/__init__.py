@@ -6,5 +6,6 @@ rates.py        (1) and (2)
 allocation.py   an answer to (4), checked against its constraints
 feasibility.py  quick proofs that no answer exists
 
-The other files serve these: a `layout` of positions, `checks` of input, `units`, `display` in Jupyter, and `writing` files.
+The other files serve these: a `layout` of positions, `checks` of input, `units`, `display` in Jupyter, and
+`writing` files.
 """

@@ -5,7 +5,7 @@ import numbers
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -30,9 +30,9 @@ class Users(NamedTuple):
     """The CUs or the pairs of a network, so that a message can name one."""
 
     kind: str
-    ids: Sequence[str]
+    ids: tuple[str, ...]
 
-    def name(self, index: int | np.integer) -> str:
+    def name(self, index: SupportsIndex) -> str:
         return f"{self.kind} {self.ids[index]!r} (index {index})"
 
 
