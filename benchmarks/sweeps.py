@@ -1,16 +1,22 @@
 """Measures how a sweep scales with workers and drops, and prints the tables of docs/performance.md."""
 
+import pickle
 import tempfile
 import time
 import tracemalloc
+from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
+import psutil
 
 import underlay as ul
+from underlay.studies import workers
 
 DROPS = 1000
 ROUNDS = 12
+STACK_SHAPE = (100_000, 20, 20)
 
 
 def seconds(drops: int, n_jobs: int, **keywords: Any) -> float:
@@ -46,6 +52,36 @@ def memory_against_drops() -> None:
         print(f"| {drops} | {peak_bytes / 1e6:.1f} MB | {table.memory_usage(deep=True).sum() / 1e6:.1f} MB |")
 
 
+def full_power(net: ul.Network, rng: np.random.Generator) -> ul.Allocation:
+    return ul.evaluate(net, np.zeros(net.n_pairs), None, net.d2d_max_power_w)
+
+
+def worker_memory(allocation: ul.Allocation) -> dict[str, float]:
+    return {"resident_mb": psutil.Process().memory_info().rss / 1e6}
+
+
+def copies_of_a_stack() -> None:
+    sent_bytes, load = [], workers.Workers._loaded
+
+    def weighed(self: workers.Workers, chunk: Any) -> Any:
+        chunk = load(self, chunk)
+        sent_bytes.append(len(pickle.dumps(chunk)))
+        return chunk
+
+    with tempfile.TemporaryDirectory() as folder, patch.object(workers.Workers, "_loaded", weighed):
+        path = Path(folder, "stack.npy")
+        np.save(path, np.random.default_rng(0).exponential(1e-9, STACK_SHAPE))
+        nets = ul.load_many(path, axes="sample,rx,tx", unit="linear", ad_hoc=True)
+        print(f"\n| Networks of {STACK_SHAPE[1]} links | Their gains | Sent in all | Largest task | Largest worker |")
+        print("|---|---|---|---|---|")
+        for part in (nets[:100], nets):
+            sent_bytes.clear()
+            table = ul.sweep(part, methods=full_power, n_jobs=2, metrics=worker_memory, progress=False)
+            sizes_mb = [len(part) * 8 * STACK_SHAPE[1] ** 2 / 1e6, sum(sent_bytes) / 1e6, max(sent_bytes) / 1e6]
+            print(f"| {len(part)} |", *(f"{size:.1f} MB |" for size in (*sizes_mb, table["resident_mb"].max())))
+
+
 if __name__ == "__main__":
     time_against_workers_and_drops()
     memory_against_drops()
+    copies_of_a_stack()

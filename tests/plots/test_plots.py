@@ -34,8 +34,9 @@ def test_figure_2_shows_every_sample_count():
 
 
 def test_each_method_has_its_own_look():
-    looks = plots.method_styles([*METHODS, "bound", "mine", "yours"]).values()
-    assert len({look["color"] for look in looks}) == len({look["marker"] for look in looks}) == 9
+    names = {*METHODS, "wmmse", "greedy", "bound", "mine", "yours"}
+    looks = plots.method_styles(names).values()
+    assert len({look["color"] for look in looks}) == len({look["marker"] for look in looks}) == len(names)
 
 
 def test_files_repeat_and_the_callers_style_stays(summary, tmp_path):
@@ -58,6 +59,15 @@ def test_ids_and_labels_are_not_tex(summary):
     for figure in [*figures, plots.curves(failed)]:
         figure.canvas.draw()
     assert r"_\$\frac{\$ (5 failed)" in legend(figure)
+
+
+def test_no_cap_is_a_point_on_the_axis():
+    table = ul.sweep(ul.Scenario(2, 2), {"max_pairs_per_subchannel": [None, 2, 1]}, "matching", 2, n_jobs=1)
+    assert [tick.get_text() for tick in plots.curves(ul.summarise(table)).axes[0].get_xticklabels()] == [
+        "1",
+        "2",
+        "none",
+    ]
 
 
 def test_a_label_says_how_many_rows_a_mean_leaves_out(summary):

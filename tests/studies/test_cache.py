@@ -273,10 +273,26 @@ def test_format_1_opens_whole():
     assert stored["cu_rate"].dropna().sum() == pytest.approx(expected["cu_rate"].dropna().sum())
 
 
+def test_format_1_gains_the_later_columns():
+    stored = ul.load_sweep(DATA / "sweep_v1")
+    assert stored["objective"].equals(stored["sum_rate"])
+    assert (set(stored["source"]), set(stored["d2d_weight"])) == ({"Scenario"}, {1})
+
+
+def test_format_2_opens_whole():
+    stored = ul.load_sweep(DATA / "sweep_v2")
+    for expected in map(pd.DataFrame, json.loads((DATA / "sweep_v2_tables.json").read_text())):
+        rows, expected = stored[stored["source"] == expected["source"][0]], expected.drop(columns="point_columns")
+        key = [expected.columns[0], "drop", "method"]
+        rows, expected = (table.sort_values(key, ignore_index=True)[expected.columns] for table in (rows, expected))
+        assert_frame_equal(rows, expected, check_dtype=False, check_exact=True)
+    assert len(stored) == 18
+
+
 def test_a_later_format_is_refused_and_left_alone(tmp_path):
     shutil.copytree(DATA / "sweep_v1", tmp_path / "cache")
     piece = next(tmp_path.glob("cache/*/*.json"))
-    piece.write_text(piece.read_text().replace('"version": 1', '"version": 2'))
+    piece.write_text(piece.read_text().replace('"version": 1', '"version": 99'))
     with pytest.raises(ul.InputError, match="upgrade"):
         ul.load_sweep(tmp_path / "cache")
     assert piece.exists()

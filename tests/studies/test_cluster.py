@@ -54,6 +54,12 @@ def test_workers_need_no_copy_of_the_users_module(cluster, tmp_path, monkeypatch
         assert set(table["number"]) == {module.NUMBER}
 
 
+def test_the_users_own_networks(cluster):
+    nets = [CELL.drop(seed) for seed in range(5)]
+    table = ul.sweep(nets, methods="matching", scheduler=cluster.scheduler_address)
+    assert table["sum_rate"].tolist() == [ul.solve(net, "matching").sum_rate for net in nets]
+
+
 def test_an_address_will_do(cluster):
     table = ul.sweep(CELL, VARY, drops=3, scheduler=cluster.scheduler_address)
     assert_frame_equal(untimed(table), untimed(ul.sweep(CELL, VARY, drops=3, n_jobs=1)), check_exact=True)

@@ -9,6 +9,7 @@ from scipy import stats
 from support import untimed
 
 import underlay as ul
+from underlay.studies import progress
 
 CELL = ul.Scenario(4, 2)
 
@@ -141,7 +142,7 @@ def test_an_exception_with_a_note_keeps_its_message(note, tmp_path):
         ({"vary": {"n_pairs": [1, 1]}}, "twice"),
         ({"vary": {"n_pairs": [1, -1]}}, "n_pairs is -1"),
         ({"methods": []}, "empty"),
-        ({"methods": ["greedy"]}, "unknown method"),
+        ({"methods": ["no such"]}, "unknown method"),
         ({"drops": 0}, "drops is 0"),
         ({"drops": 10**12}, "over the limit"),
         ({"n_jobs": 0}, "n_jobs"),
@@ -152,6 +153,32 @@ def test_an_exception_with_a_note_keeps_its_message(note, tmp_path):
 def test_mistakes_are_refused(keywords, message):
     with pytest.raises(ul.InputError, match=message):
         run(**keywords)
+
+
+def test_a_watching_process_can_follow_the_progress(tmp_path, monkeypatch):
+    def watching(found):
+        return {"last_line": (tmp_path / "progress").read_text().splitlines()[-1]}
+
+    monkeypatch.setenv("UNDERLAY_PROGRESS_FILE", str(tmp_path / "progress"))
+    monkeypatch.setattr(progress, "_LINE_EVERY_S", 0)
+    assert run(methods="matching", drops=3, metrics=watching)["last_line"].tolist() == ["0 3", "1 3", "2 3"]
+    for drops in (1, 2, 2):
+        run(methods="matching", drops=drops, cache=tmp_path / "cache")
+    assert (tmp_path / "progress").read_text().splitlines()[3:] == ["3 3", "0 1", "1 1", "1 2", "2 2", "2 2"]
+    monkeypatch.setenv("UNDERLAY_PROGRESS_FILE", str(tmp_path))
+    with pytest.raises(ul.InputError, match="UNDERLAY_PROGRESS_FILE"):
+        run()
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    summary = ul.summarise(run({"n_pairs": [1]}, "matching", 2, cache="~/cache"))
+    ul.export(ul.load_sweep("~/cache"), "~/rows.csv")
+    ul.plots.save(ul.plots.curves(summary), "~/a", summary)
+    assert sorted(os.listdir(tmp_path / "home")) == ["a.csv", "a.pdf", "a.png", "cache", "rows.csv"]
+    assert os.listdir(tmp_path) == ["home"]
 
 
 def test_figure_2_rows_add_up_to_the_allocation():

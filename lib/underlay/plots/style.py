@@ -45,10 +45,12 @@ _METHODS = {
     "random-assignment": ("Scheme 3 (random assignment)", PALETTE[2], "^", "-"),
     "relaxation": ("Relaxation, local solve", "0.45", "D", ":"),
     "local-search": ("Local search", PALETTE[3], "P", "-"),
+    "wmmse": ("WMMSE", PALETTE[5], "d", "-"),
+    "greedy": ("Greedy", PALETTE[9], "H", "-"),
     "bound": ("Proven upper bound", "black", "_", "--"),
     "interference-free": ("Proposed, no pair-to-pair interference", "0.3", "x", "--"),
 }
-_OTHER_COLOURS = ["#332288", PALETTE[9], "#882255", PALETTE[5], "#999933"]
+_OTHER_COLOURS = ["#332288", "#882255", "#999933", "#117733", "#EE3377"]
 
 
 def use_style() -> None:
@@ -95,10 +97,11 @@ def method_styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
 
 def save(figure: Figure, path: PathLike, data: pd.DataFrame | None = None) -> None:
     """Write `path`.png and `path`.pdf, and the `data` behind the figure as `path`.csv."""
+    path = Path(path).expanduser()
     for suffix in (".png", ".pdf"):
-        write_image(figure, f"{Path(path)}{suffix}")
+        write_image(figure, f"{path}{suffix}")
     if data is not None:
-        write_csv(with_index_as_columns(data), f"{Path(path)}.csv", float_format="%.6g")
+        write_csv(with_index_as_columns(data), f"{path}.csv", float_format="%.6g")
 
 
 def write_image(figure: Figure, path: PathLike) -> None:
@@ -106,4 +109,4 @@ def write_image(figure: Figure, path: PathLike) -> None:
     content, kind = io.BytesIO(), Path(path).suffix[1:].lower()
     with styled():
         figure.savefig(content, format=kind, dpi=300, metadata={"CreationDate": None} if kind == "pdf" else None)
-    write_atomically(path, content.getvalue())
+    write_atomically(Path(path).expanduser(), content.getvalue())

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from underlay.model import checks
 from underlay.model.checks import InputError
 from underlay.plots.style import COLUMN_IN, SUM_RATE, canvas, method_styles, plain, styled
-from underlay.studies.summary import point_columns
+from underlay.studies.columns import QUANTITY, point_columns
 
 _MIN_SAMPLES = 5  # With fewer, an interval is wider than the plot.
 _AXIS_LABELS = {
@@ -25,16 +25,44 @@ _AXIS_LABELS = {
     "cu_min_rate": "CU rate floor (bit/s/Hz)",
     "noise_dbm": "Noise (dBm)",
     "shadowing_db": "Shadowing (dB)",
+    "cu_weight": "CU weight",
+    "d2d_weight": "D2D weight",
+    "d2d_min_rate": "D2D rate floor (bit/s/Hz)",
+    "d2d_required": "Pairs must be admitted",
+    "max_pairs_per_subchannel": "Cap on pairs to a subchannel",
+    "path_loss": "Path loss",
+    "d2d_path_loss": "Path loss between devices",
+    "n_links": "Number of links",
+    "snr_db": "SNR (dB)",
+    "side_m": "Side of the square (m)",
+    "speed_kmh": "Speed (km/h)",
+}
+_QUANTITY_LABELS = {
+    "sum_rate": SUM_RATE,
+    "sum_rate ratio": "Ratio of sum rates",
+    "objective": "Weighted sum rate (bit/s/Hz)",
+    "objective ratio": "Ratio of weighted sum rates",
+    "admitted_pairs": "Admitted pairs",
+    "silent_pairs": "Silent pairs",
+    "cus_at_floor": "CUs at their floor",
+    "seconds": "Run time for one drop (s)",
 }
 
 
 @styled()
 def curves(summary: pd.DataFrame, x: str | None = None, ylabel: str = SUM_RATE, ax: Axes | None = None) -> Figure:
-    """Each method's mean and 95% interval, from `summarise` or `compare`, against the field `x` that varies."""
+    """Each method's mean and 95% interval, from `summarise` or `compare`, against the field `x` that varies.
+
+    ylabel: unless it is given, it names what the summary averages.
+    ax: where to draw; a new figure by default.
+
+    A method with no values, such as the bound in a weighted problem's `sum_rate`, is not drawn. Raises InputError
+    unless exactly one field varies.
+    """
     x = _varied_field(summary, x)
     figure, ax = canvas(ax, 3.4)
     _legend_above(ax, _draw_means(ax, summary, x))
-    ax.set(xlabel=_AXIS_LABELS.get(x, x), ylabel=ylabel)
+    ax.set(xlabel=_AXIS_LABELS.get(x, x), ylabel=_quantity_label(summary) if ylabel == SUM_RATE else ylabel)
     return figure
 
 
@@ -46,7 +74,7 @@ def figure_1(summary: pd.DataFrame) -> Figure:
     handles = _draw_means(top, summary, x)
     title = f"{summary['drops'].max()} drops a point; bars: 95% CI"
     top.legend(handles, [handle.get_label() for handle in handles], title=title, alignment="left", loc="upper left")
-    top.set(ylabel=SUM_RATE, ylim=(0, 1.35 * summary["mean"].max()))
+    top.set(ylabel=_quantity_label(summary), ylim=(0, 1.35 * summary["mean"].max()))
     for method, style in method_styles(summary["method"]).items():
         rows = summary[summary["method"] == method].sort_values(x)
         bottom.plot(rows[x], rows["std"], **style)
@@ -85,12 +113,12 @@ def rate_against_time(rates: pd.DataFrame, seconds: pd.DataFrame, ax: Axes | Non
     both = rates.merge(seconds, on="method", suffixes=("", "_s"))
     if len(both) != len(rates) or both["method"].duplicated().any():
         raise InputError("give both summaries for the same methods at one point of the sweep")
-    handles = []
+    both, handles = both[both["mean"].notna()], []
     for (_, row), style in zip(both.iterrows(), method_styles(both["method"]).values(), strict=True):
         look: dict[str, Any] = style | {"linestyle": "", "markersize": 5.5, "marker": style["marker"].replace("_", "*")}
         handles.append(ax.errorbar(row["mean_s"], row["mean"], row["ci_high"] - row["mean"], **look))
     _legend_above(ax, handles)
-    ax.set(xscale="log", xlabel="Run time for one drop (s)", ylabel=SUM_RATE)
+    ax.set(xscale="log", xlabel=_QUANTITY_LABELS["seconds"], ylabel=_quantity_label(rates))
     return figure
 
 
@@ -106,12 +134,27 @@ def _varied_field(summary: pd.DataFrame, x: str | None) -> str:
     return x
 
 
+def _quantity_label(summary: pd.DataFrame) -> str:
+    quantities = summary[QUANTITY].fillna("sum_rate").unique() if QUANTITY in summary else ["sum_rate"]
+    return " or ".join(_QUANTITY_LABELS.get(name, plain(name)) for name in quantities)
+
+
+def _tick(value: Any) -> str:
+    if isinstance(value, float):
+        return "none" if np.isnan(value) else f"{value:g}"
+    return "none" if value is None else plain(value)
+
+
 def _draw_means(ax: Axes, summary: pd.DataFrame, x: str) -> list[Any]:
     """Returns the legend's handles. A label says if its method failed, had fewer drops, or lacks values."""
-    is_numeric, handles = pd.api.types.is_numeric_dtype(summary[x]), []
+    has_order = pd.api.types.is_numeric_dtype(summary[x])
+    # None, as in "no cap", and infinity have no place on a number line.
+    is_numeric, handles = has_order and summary[x].dtype != bool and np.isfinite(summary[x]).all(), []
     for method, style in method_styles(summary["method"]).items():
         rows = summary[summary["method"] == method]
-        rows = rows.sort_values(x) if is_numeric else rows
+        if rows["mean"].isna().all() and not ("failures" in rows and rows["failures"].any()):
+            continue
+        rows = rows.sort_values(x) if has_order else rows
         if "drops" in rows and rows["drops"].max() < summary["drops"].max():
             style["label"] += f" ({rows['drops'].max()} drops)"
         if "failures" in rows and rows["failures"].any():
@@ -119,7 +162,7 @@ def _draw_means(ax: Axes, summary: pd.DataFrame, x: str) -> list[Any]:
         if {"drops", "count"} <= set(rows) and (left_out := (rows["drops"] - rows["count"]).sum()):
             style["label"] += f" ({left_out} left out)"
         half_width = np.nan_to_num(rows["ci_high"] - rows["mean"])
-        place = rows[x] if is_numeric else list(map(plain, rows[x]))
+        place = rows[x] if is_numeric else list(map(_tick, rows[x]))
         handles.append(ax.errorbar(place, rows["mean"], half_width, capsize=1.5, elinewidth=0.7, capthick=0.7, **style))
     if pd.api.types.is_integer_dtype(summary[x]):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))

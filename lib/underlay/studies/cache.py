@@ -6,44 +6,51 @@ import json
 import time
 import uuid
 import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, fields
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from underlay.methods import BOUND
 from underlay.model.checks import InputError
+from underlay.model.network import Network
 from underlay.model.scenario import Scenario
 from underlay.model.writing import PathLike, write_atomically
+from underlay.studies.columns import BLANK, NETWORK_DIGEST, NOT_FOR_POINTS, Row, declaration
 from underlay.studies.fingerprint import SOURCE_DIGEST, fingerprint
-from underlay.studies.trial import Row, Study, function_name
+from underlay.studies.sources import Source, network_digest, plain_value
+from underlay.studies.trial import Study
 
-_FORMAT, _VERSION = "underlay-sweep", 1
+_FORMAT, _VERSION = "underlay-sweep", 2
 _ROWS_PER_PIECE = 128
 _WORK_PER_WRITE = 30  # Rows are written once they took this many times as long as writing does.
 
 
 @dataclass
 class Series:
-    """The rows of one scenario, method, seed and set of options, and the piece that this run is filling."""
+    """The rows of one point, method, seed and set of options, and the piece that this run is filling."""
 
     header: dict[str, Any]
     rows: list[Row] = field(default_factory=list)
     piece: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 
-def new_series(scenario: Scenario, label: str, method_digest: str, study: Study) -> Series:
+def new_series(source: Source, label: str, method_digest: str, study: Study) -> Series:
     """A series whose key covers everything that its rows depend on."""
     options = asdict(study.options)
-    key = fingerprint([_VERSION, SOURCE_DIGEST, _libraries(), scenario, method_digest, study.seed, options])
-    values = {item.name: getattr(scenario, item.name) for item in fields(scenario)}
+    networks = [source.inputs, sorted(source.settings.items())]
+    key = fingerprint([_VERSION, SOURCE_DIGEST, _libraries(), networks, method_digest, study.seed, options])
     return Series(
         {
             "key": key[:32],
-            "scenario": {name: function_name(v) if callable(v) else v for name, v in values.items()},
+            "source": source.name,
+            "point": {
+                name: plain_value(value) for name, value in source.settings.items() if name not in NOT_FOR_POINTS
+            },
             "method": label,
             "seed": study.seed,
             "options": options,
@@ -60,8 +67,9 @@ def _libraries() -> dict[str, str]:
 class Cache:
     """One run's access to a cache folder. It writes only its own pieces, so runs can share the folder."""
 
-    def __init__(self, folder: PathLike) -> None:
-        self.folder = Path(folder)
+    def __init__(self, folder: PathLike, given: Sequence[Network] | None) -> None:
+        self.folder = Path(folder).expanduser()
+        self._digest_of = None if given is None else cache(partial(network_digest, given))
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -77,8 +85,12 @@ class Cache:
         rows: dict[int, Row] = {}
         for path in sorted((self.folder / series.header["key"]).glob("*.json")):
             content = _read(path, "its rows are computed again", set_aside=True)
-            rows |= {row["drop"]: row for row in (content["rows"] if content else ()) if not row["error"]}
-        return [rows[drop] for drop in sorted(rows) if drop < n_drops]
+            for row in content["rows"] if content else ():
+                if row["drop"] >= n_drops or row["error"]:
+                    continue
+                if self._digest_of is None or row.pop(NETWORK_DIGEST) == self._digest_of(row["drop"]):
+                    rows[row["drop"]] = row
+        return [rows[drop] for drop in sorted(rows)]
 
     def start_afresh(self, series: Series) -> None:
         """Give `series` a new folder. Its rows so far stay for `load_sweep`, but no sweep uses them again."""
@@ -87,7 +99,7 @@ class Cache:
             (self.folder / series.header["key"]).mkdir(exist_ok=True)
 
     def add(self, series: Series, row: Row) -> None:
-        series.rows.append(row)
+        series.rows.append(row | {NETWORK_DIGEST: self._digest_of(row["drop"])} if self._digest_of else row)
         self._unwritten[series.piece] = series
         self._unwritten_s += 0.0 if row["error"] else row["seconds"]
 
@@ -118,24 +130,46 @@ class Cache:
 def load_sweep(cache: PathLike) -> pd.DataFrame:
     """Every row stored in a cache folder, by this release or any earlier one, without computing anything.
 
-    The columns are `sweep`'s, with every field of the scenario, and `seed`, `options` and `series`. Rows of
-    one series came from the same code.
+    The columns are `sweep`'s, with every field of the scenario or argument of the function, and `source`, `seed`,
+    `options` and `series`. Rows of one series came from the same code. Raises InputError if there are none.
     """
-    rows: dict[tuple[str, int], Row] = {}
-    for path in sorted(Path(cache).glob("*/*.json")):
+    rows: dict[tuple[str, int, str], Row] = {}
+    for path in sorted(Path(cache).expanduser().glob("*/*.json")):
         content = _read(path, "its rows are left out")
         if content is None:
             continue
-        header = content["series"]
-        point = {name: tuple(v) if np.ndim(v) else v for name, v in header["scenario"].items()}
-        origin = {"seed": header["seed"], "options": header["options"], "series": header["key"]}
-        for row in content["rows"]:
-            place = (header["key"], row["drop"])
+        for row in _table_rows(content):
+            place = (row["series"], row["drop"], str(row.get(NETWORK_DIGEST)))
             if place not in rows or not row["error"]:
-                rows[place] = point | {"drop": row["drop"], "method": header["method"]} | row | origin
+                rows[place] = row
     if not rows:
         raise InputError(f"{cache} holds no sweep results; name the folder that sweep was given as cache")
     return pd.DataFrame([rows[place] for place in sorted(rows)])
+
+
+def _table_rows(content: dict[str, Any]) -> Iterator[Row]:
+    """The rows of a piece of any version, each with its series' settings."""
+    header = content["series"]
+    source = header.get("source", "Scenario")  # Version 1 had no other.
+    defaults = {item.name: item.default for item in fields(Scenario)} if source == "Scenario" else {}
+    stored = header["point"] if "point" in header else header["scenario"]
+    point = defaults | {name: plain_value(value) for name, value in stored.items()}
+    # A default sets no point apart, and its name may be a metric's in another series.
+    is_set = [name for name in point if name not in defaults or point[name] != defaults[name]]
+    origin = {"seed": header["seed"], "options": header["options"], "series": header["key"]}
+    for row in content["rows"]:
+        label = {"drop": row["drop"], "method": header["method"]}
+        version_1 = {"objective": row["sum_rate"], "is_bound": header["method"] == BOUND}
+        yield (
+            {"source": source}
+            | point
+            | label
+            | BLANK
+            | version_1
+            | declaration(n for n in is_set if n not in row)
+            | row
+            | origin
+        )
 
 
 def _checksum(content: Any) -> str:

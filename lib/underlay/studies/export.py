@@ -9,7 +9,7 @@ import pandas as pd
 
 from underlay.model import checks
 from underlay.model.writing import PathLike, write_atomically, write_csv
-from underlay.studies.summary import point_columns
+from underlay.studies.columns import DECLARED, NOT_FOR_POINTS, point_columns
 
 _LABEL_DIGITS = 12  # Every digit that was typed, and none of the noise in 0.1 + 0.2.
 _TEX = str.maketrans(
@@ -30,11 +30,16 @@ def export(table: pd.DataFrame, path: PathLike, *, decimals: int = 2) -> None:
     Raises InputError for another file type, and OSError if the file cannot be written.
     """
     checks.require_type("table", table, pd.DataFrame, "give what sweep, summarise or compare returned")
-    flat = with_index_as_columns(table)
-    if checks.one_of("file type", Path(path).suffix.lower(), (".csv", ".tex")) == ".csv":
-        write_csv(flat, path)
+    path = Path(path).expanduser()
+    if checks.one_of("file type", path.suffix.lower(), (".csv", ".tex")) == ".csv":
+        write_csv(with_index_as_columns(table), path)
         return
-    decimals, swept = checks.whole_number("decimals", decimals, 0), point_columns(table)
+    decimals, names = checks.whole_number("decimals", decimals, 0), list(table.columns)
+    # A summary's point stands before its method, which still holds when columns were selected or renamed.
+    before_method = names[: names.index("method")] if "method" in names else []
+    swept = {*point_columns(table), *(name for name in before_method if name not in NOT_FOR_POINTS)}
+    table = table.loc[:, [name != DECLARED for name in names]]  # A note to this package, not to a reader.
+    flat = with_index_as_columns(table)
     is_label = [True] * (flat.shape[1] - table.shape[1]) + [name in swept for name in table.columns]
     header = [
         [_heading(value, level) for value in flat.columns.get_level_values(index)]

@@ -16,7 +16,17 @@ from underlay.studies.by_value import is_filled, module_contents, recipe
 from underlay.studies.own_code import PACKAGE, global_names, imported_inside, is_library, is_own
 
 # Every file that a row depends on. Plots and summaries are not among them.
-_SOURCES = ("model/*.py", "kernels/**/*.py", "paper/*.py", "optimum/*.py", "methods.py", "studies/trial.py")
+_SOURCES = (
+    "model/*.py",
+    "kernels/**/*.py",
+    "paper/*.py",
+    "optimum/*.py",
+    "methods.py",
+    "setups.py",
+    "files/*.py",
+    "studies/sources.py",
+    "studies/trial.py",
+)
 _CLASS_NOISE = {"__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__", "_abc_impl"}
 
 

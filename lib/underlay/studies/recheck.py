@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing
 from typing import Any
 
-from underlay.studies.trial import Chunk, Row
+from underlay.studies.columns import Row
+from underlay.studies.trial import Chunk
 from underlay.studies.workers import Workers
 
 _ROWS_PER_SERIES = 3

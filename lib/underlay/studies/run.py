@@ -1,35 +1,35 @@
-"""`sweep`: every method on the same random drops, at every point of a grid of scenarios."""
+"""`sweep`: every method on the same networks, at every point of a grid of settings."""
 
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing
-from dataclasses import fields, replace
 from itertools import product
 from types import FunctionType
 from typing import Any
 
 import pandas as pd
-from tqdm import tqdm
 
 from underlay.methods import BOUND, METHODS, Method
 from underlay.model import checks
 from underlay.model.checks import InputError
-from underlay.model.scenario import Scenario
 from underlay.model.writing import PathLike
 from underlay.paper.options import options_from
 from underlay.studies.cache import Cache, Series, new_series
+from underlay.studies.columns import NETWORK_DIGEST, declaration
 from underlay.studies.fingerprint import fingerprint
+from underlay.studies.progress import progress_of
 from underlay.studies.recheck import changed_methods
+from underlay.studies.sources import Networks, distinct, function_name, points_of
 from underlay.studies.table import Table
-from underlay.studies.trial import Metrics, Study, function_name
+from underlay.studies.trial import Metrics, Study
 from underlay.studies.workers import Workers
 
 
 def sweep(
-    scenario: Scenario,
+    scenario: Networks,
     vary: Mapping[str, Iterable[Any]] | None = None,
     methods: Method | Iterable[Method] | Mapping[str, Method] = "alternating",
-    drops: int = 100,
+    drops: int | None = None,
     seed: int = 0,
     n_jobs: int = -1,
     cache: PathLike | None = None,
@@ -41,49 +41,54 @@ def sweep(
 ) -> pd.DataFrame:
     """A Monte Carlo study, as a table with a row per point, drop and method (see docs/sweeps.md).
 
-    vary: values for fields of `scenario`; the points are all their combinations.
+    scenario: where the networks come from: a Scenario, a function (seed, **point) -> Network, or a sequence of
+        Networks such as `load_many` returns.
+    vary: values for the scenario's fields, the function's arguments, or the networks' limits, weights and
+        constraints. The points are all their combinations.
     methods: what `solve` takes, or "bound" for `certify`'s upper bound. A dict gives each its own label.
+    drops: how many networks at each point. By default 100, or all of a sequence.
     seed: with the point and a drop's index, all that the drop depends on.
     n_jobs: joblib's number of workers; -1 is one a core, and 1 is this process.
     cache: a folder that keeps finished rows, so that a later run computes only the others.
     metrics: a function from an Allocation to a dict of further columns.
     scheduler: a Dask client or a scheduler's address, to run there instead.
+    progress: whether to show a bar.
     options: those of `solve` and `certify`, such as backend or gap.
 
     A method that raises gives a row with `error` and `rebuild` filled in, and one warning at the end.
+    A bad argument raises InputError before any work starts.
     """
-    checks.require_type("scenario", scenario, Scenario, "give underlay.Scenario(...)")
-    scenarios, points = _points(scenario, {} if vary is None else vary)
+    points = points_of(scenario, {} if vary is None else vary, drops)
     labelled = _labelled(methods)
     if metrics is not None and not callable(metrics):
         raise InputError(f"metrics is {metrics!r:.60}; give a function from an Allocation to a dict")
     if checks.whole_number("n_jobs", n_jobs, -1024) == 0:
         raise InputError("n_jobs is 0; give a number of workers, or -1 for one a core")
     seed = checks.whole_number("seed", seed, 0)
-    study = Study(tuple(scenarios), tuple(labelled.values()), seed, options_from(options), metrics)
-    table = Table(len(scenarios), checks.whole_number("drops", drops, 1), len(labelled))
+    own_columns = {*points.values, *declaration(points.values), *([] if points.given is None else [NETWORK_DIGEST])}
+    study = Study(
+        points.sources, tuple(labelled.values()), seed, options_from(options), metrics, frozenset(own_columns)
+    )
+    table = Table(len(points.sources), points.n_drops, len(labelled))
 
-    workers, store = Workers(study, n_jobs, scheduler), Cache(cache) if cache else None
+    workers = Workers(study, points.given, n_jobs, scheduler)
+    store = Cache(cache, points.given) if cache else None
     series = _resume(store, workers, list(labelled), table) if store else {}
 
-    if not table.done.all():
-        batches = workers.run(table.chunks)
-        # Leaving `disable` out lets the environment's TQDM_DISABLE decide.
-        shown: dict[str, Any] = {"leave": False, "delay": 2} if progress else {"disable": True}
-        with ExitStack() as stack:
-            bar = stack.enter_context(tqdm(total=table.done.size, initial=table.done.sum(), unit="row", **shown))
-            stack.enter_context(closing(batches))
-            if store:
-                stack.callback(store.flush)
-            for batch in batches:
-                for point, index, row in batch:
-                    table.put(point, index, row)
-                    if store:
-                        store.add(series[point, index], row)
+    with ExitStack() as stack:
+        advance = stack.enter_context(progress_of(int(table.done.sum()), table.done.size, progress))
+        batches = () if table.done.all() else stack.enter_context(closing(workers.run(table.chunks)))
+        if store:
+            stack.callback(store.flush)
+        for batch in batches:
+            for point, index, row in batch:
+                table.put(point, index, row)
                 if store:
-                    store.flush_if_due()
-                bar.update(len(batch))
-    result = table.frame(points, list(labelled))
+                    store.add(series[point, index], row)
+            if store:
+                store.flush_if_due()
+            advance(len(batch))
+    result = table.frame(points.values, list(labelled))
     _warn_of_failures(result)
     return result
 
@@ -93,13 +98,14 @@ def _resume(store: Cache, workers: Workers, labels: list[str], table: Table) -> 
     study = workers.study
     digests = [fingerprint([method, study.metrics]) for method in study.methods]
     series = {
-        (point, method): new_series(scenario, label, digests[method], study)
-        for (point, scenario), (method, label) in product(enumerate(study.scenarios), enumerate(labels))
+        (point, method): new_series(source, label, digests[method], study)
+        for (point, source), (method, label) in product(enumerate(study.sources), enumerate(labels))
     }
     stored, doubted = {}, {}
     for point, method in series:
         stored[point, method] = store.resume(series[point, method], table.done.shape[1])
-        if any(map(_is_users, (study.methods[method], study.metrics, *vars(study.scenarios[point]).values()))):
+        source = study.sources[point]
+        if any(map(_is_users, (study.methods[method], study.metrics, *source.inputs, *source.settings.values()))):
             doubted[point, method] = stored[point, method]
     changed = changed_methods(doubted, workers)
     for (point, method), rows in stored.items():
@@ -123,43 +129,19 @@ def _is_users(value: Any) -> bool:
     )
 
 
-def _points(scenario: Scenario, vary: Mapping[str, Iterable[Any]]) -> tuple[list[Scenario], pd.DataFrame]:
-    """Every point's scenario, checked before any work starts, and a row of its varied fields."""
-    checks.require_type("vary", vary, Mapping, "give a dict such as {'n_pairs': range(1, 21)}")
-    axes = {}
-    for name, values in vary.items():
-        checks.one_of("Scenario field", name, (field.name for field in fields(Scenario)))
-        axes[name] = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
-        if not axes[name]:
-            raise InputError(f"vary[{name!r}] is {values!r}; give a list of one or more values")
-    scenarios = [replace(scenario, **dict(zip(axes, point, strict=True))) for point in product(*axes.values())]
-    points = pd.DataFrame({name: [getattr(varied, name) for varied in scenarios] for name in axes})
-    if "path_loss" in axes:
-        names = _distinct(["formula" if loss is None else function_name(loss) for loss in axes["path_loss"]])
-        points["path_loss"] = [names[axes["path_loss"].index(varied.path_loss)] for varied in scenarios]
-    if points.duplicated().any():
-        raise InputError(f"vary gives the point {points[points.duplicated()].iloc[0].to_dict()} twice; drop one")
-    return scenarios, points
-
-
 def _labelled(methods: Method | Iterable[Method] | Mapping[str, Method]) -> dict[str, Method]:
     if isinstance(methods, Mapping):
         labelled = {str(label): method for label, method in methods.items()}
     else:
         listed = list(methods) if isinstance(methods, Iterable) and not isinstance(methods, str) else [methods]
         names = [method if isinstance(method, str) else function_name(method) for method in listed]
-        labelled = dict(zip(_distinct(names), listed, strict=True))
+        labelled = dict(zip(distinct(names), listed, strict=True))
     if not labelled:
         raise InputError("methods is empty; name at least one")
     for method in labelled.values():
         if not callable(method):
             checks.one_of("method", method, [*METHODS, BOUND])
     return labelled
-
-
-def _distinct(names: list[str]) -> list[str]:
-    """`names`, with a number after each that has come before."""
-    return [f"{name} ({names[:i].count(name) + 1})" if name in names[:i] else name for i, name in enumerate(names)]
 
 
 def _warn_of_failures(table: pd.DataFrame) -> None:

@@ -1,6 +1,5 @@
 """Means, intervals and paired differences of a sweep's table."""
 
-from dataclasses import fields
 from typing import Literal
 
 import numpy as np
@@ -10,17 +9,11 @@ from scipy.special import stdtrit
 from underlay.methods import BOUND
 from underlay.model import checks
 from underlay.model.checks import InputError
-from underlay.model.scenario import Scenario
+from underlay.studies.columns import QUANTITY, declaration, point_columns
 
 FailedAs = float | Literal["auto"] | None
 
-_RATES = ("sum_rate",)  # The columns in which zero is the worst that a method can do.
-
-
-def point_columns(table: pd.DataFrame) -> list[str]:
-    """The fields of the scenario that `table` has as columns."""
-    names = {field.name for field in fields(Scenario)}
-    return [column for column in table.columns if column in names]
+_RATES = ("sum_rate", "objective")  # The columns in which zero is the worst that a method can do.
 
 
 def summarise(table: pd.DataFrame, value: str = "sum_rate", *, failed_as: FailedAs = "auto") -> pd.DataFrame:
@@ -30,11 +23,11 @@ def summarise(table: pd.DataFrame, value: str = "sum_rate", *, failed_as: Failed
     value: the column to average. The interval is Student's, at 95%, and `count` is the number of rows in the mean,
         which leaves out NaN.
     failed_as: what a failed row counts as; None leaves such rows out. "auto" counts a method's failure as a
-        `sum_rate` of zero, so that failing cannot help it, and leaves it out of any other column.
+        `sum_rate` or `objective` of zero, so that failing cannot help it, and leaves it out of any other column.
 
     Raises InputError if `value` does not hold one number a row, or a method appears twice on one drop.
     """
-    return _per_point_and_method(_scored(table, value, failed_as))
+    return _per_point_and_method(_scored(table, value, failed_as), point_columns(table), value)
 
 
 def compare(
@@ -50,17 +43,22 @@ def compare(
     Pairing removes the variation between drops, so the intervals are far narrower than those of the means.
     `failures` counts the drops on which either method failed. `count` is the number of drops in the mean:
     those on which both have a value and, for a ratio, the baseline's is not zero.
+
+    Raises InputError as `summarise` does, if `baseline` shares no drop with another method, and if the `sum_rate`
+    is compared with a bound on a weighted objective.
     """
     scored = _scored(table, value, failed_as)
     is_baseline = scored["method"] == checks.one_of("baseline", baseline, scored["method"].unique())
-    drop = [*point_columns(table), "drop_seed"]
-    pairs = scored[~is_baseline].merge(scored[is_baseline], on=drop, suffixes=("", "_baseline"))
+    if value == "sum_rate" and (is_baseline & _is_bound(table) & table[value].isna() & ~scored["_failed"]).any():
+        raise InputError(f"{baseline!r} bounds a weighted objective, not the sum rate; pass value='objective'")
+    points = point_columns(table)
+    pairs = scored[~is_baseline].merge(scored[is_baseline], on=[*points, "drop_seed"], suffixes=("", "_baseline"))
     if pairs.empty:
         raise InputError(f"no other method ran on the drops of {baseline!r}; sweep them with one seed")
-    mine, theirs = pairs["value"], pairs["value_baseline"]
-    pairs["value"] = mine / theirs.where(theirs != 0) if ratio else mine - theirs
-    pairs["failed"] |= pairs["failed_baseline"]
-    result = _per_point_and_method(pairs)
+    mine, theirs = pairs["_value"], pairs["_value_baseline"]
+    pairs["_value"] = mine / theirs.where(theirs != 0) if ratio else mine - theirs
+    pairs["_failed"] |= pairs["_failed_baseline"]
+    result = _per_point_and_method(pairs, points, f"{value} ratio" if ratio else value)
     result.insert(result.columns.get_loc("method") + 1, "baseline", baseline)
     return result
 
@@ -78,25 +76,41 @@ def _scored(table: pd.DataFrame, value: str, failed_as: FailedAs) -> pd.DataFram
     for column in (value, "converged", "error", *keys):
         checks.one_of("column", column, map(str, table.columns))
     if table.duplicated(keys).any():
-        raise InputError("the table holds a method twice on one drop; select one series, or label them apart")
+        raise InputError(
+            "the table holds a method twice on one drop; select one series, label them apart, or name the column "
+            "that tells them apart: table.assign(point_columns='its_name')"
+        )
     failed = table["error"].notna() & (table["error"] != "")  # Read back from CSV, no error is NaN.
     if isinstance(failed_as, str):
         checks.one_of("failed_as", failed_as, ["auto"])
         # Zero is no upper bound, so a bound that failed is left out.
-        stand_in = np.where((table["method"] != BOUND) & (value in _RATES), 0.0, np.nan)
+        stand_in = np.where(~_is_bound(table) & (value in _RATES), 0.0, np.nan)
     else:
-        stand_in = np.full(len(table), np.nan if failed_as is None else failed_as)
+        stand_in = np.full(len(table), np.nan if failed_as is None else failed_as, float)
+    if value == "sum_rate" and _is_weighted(table[~failed]):
+        stand_in[_is_bound(table)] = np.nan
     try:
         values = np.where(failed, stand_in, table[value].astype(float))
     except (TypeError, ValueError):
         raise InputError(f"the column {value!r} does not hold one number a row; explode it first") from None
-    return table[keys].assign(value=values, failed=failed, unconverged=~table["converged"] & ~failed)
+    return table[keys].assign(_value=values, _failed=failed, _unconverged=~table["converged"] & ~failed)
 
 
-def _per_point_and_method(scored: pd.DataFrame) -> pd.DataFrame:
-    by = [*point_columns(scored), "method"]
+def _is_bound(table: pd.DataFrame) -> np.ndarray:
+    """(rows,) A table from release 0.1.0 has only the label to go by."""
+    marked = table.get("is_bound", pd.Series(np.nan, table.index))
+    return np.where(marked.isna(), table["method"].eq(BOUND), marked.eq(True))
+
+
+def _is_weighted(succeeded: pd.DataFrame) -> bool:
+    return "objective" in succeeded and bool(succeeded["objective"].ne(succeeded["sum_rate"]).any())
+
+
+def _per_point_and_method(scored: pd.DataFrame, points: list[str], quantity: str) -> pd.DataFrame:
+    by = [*points, "method"]
     counts = scored.groupby(by, sort=False, dropna=False).agg(
-        drops=("failed", "size"), failures=("failed", "sum"), unconverged=("unconverged", "sum")
+        drops=("_failed", "size"), failures=("_failed", "sum"), unconverged=("_unconverged", "sum")
     )
-    measured = statistics(scored, by, "value")[["mean", "std", "ci_low", "ci_high", "count"]].reset_index(drop=True)
-    return counts.reset_index().join(measured)
+    measured = statistics(scored, by, "_value")[["mean", "std", "ci_low", "ci_high", "count"]].reset_index(drop=True)
+    notes = declaration(points) | ({} if quantity == "sum_rate" else {QUANTITY: quantity})
+    return counts.reset_index().join(measured).assign(**notes)

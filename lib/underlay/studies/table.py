@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from underlay.model.checks import InputError
-from underlay.studies.trial import BLANK, Chunk, Row
+from underlay.studies.columns import BLANK, REPLACEABLE, Row, declaration
+from underlay.studies.trial import Chunk
 
 _MAX_ROWS = 50_000_000
 _CHUNK_S = 0.25  # Long enough to hide a worker's overhead, short enough to lose little and to end together.
@@ -23,7 +24,7 @@ class Table:
             raise InputError(f"the sweep has {count:,} rows, over the limit of {_MAX_ROWS:,}; split it")
         self.done = np.zeros((n_points, n_drops, n_methods), bool)
         self.columns = {
-            name: np.full(self.done.shape, blank, object if isinstance(blank, str) else None)
+            name: np.full(self.done.shape, blank, object if isinstance(blank, str) or name in REPLACEABLE else None)
             for name, blank in BLANK.items()
         }
         self._seconds, self._timed = np.zeros((n_points, n_methods)), np.zeros((n_points, n_methods))
@@ -62,4 +63,4 @@ class Table:
         data["drop"] = np.tile(np.arange(n_drops).repeat(n_methods), n_points)
         data["method"] = np.tile(np.array(labels, object), n_points * n_drops)
         data |= {name: self.columns[name].ravel() for name in [*BLANK, *sorted(self.columns.keys() - BLANK.keys())]}
-        return pd.DataFrame(data, copy=False).infer_objects()
+        return pd.DataFrame(data | declaration(points), copy=False).infer_objects()

@@ -3,8 +3,8 @@
 import json
 import time
 import traceback
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
 from functools import cache
 from typing import Any
 
@@ -12,55 +12,39 @@ import numpy as np
 
 from underlay.methods import BOUND, Method, solve
 from underlay.model.allocation import Allocation
-from underlay.model.checks import InputError
+from underlay.model.checks import InputError, require_type
 from underlay.model.network import Network
 from underlay.model.scenario import Scenario
 from underlay.optimum.certificate import certify
 from underlay.paper.options import Options
+from underlay.studies.columns import BLANK, NOT_FOR_METRICS, Row
+from underlay.studies.sources import Source
 
-Row = dict[str, Any]
 Metrics = Callable[[Allocation], Mapping[str, Any]]
-
-# What a row holds until its method has succeeded.
-BLANK: Row = {
-    "sum_rate": np.nan,
-    "silent_pairs": np.nan,
-    "cus_at_floor": np.nan,
-    "converged": False,
-    "seconds": np.nan,
-    "redraws": 0,
-    "drop_seed": 0,
-    "error": "",
-    "rebuild": "",
-}
-_RESERVED = {
-    *BLANK,
-    "drop",
-    "method",
-    "seed",
-    "options",
-    "series",
-    *(field.name for field in fields(Scenario)),
-}
 
 
 @dataclass(frozen=True)
 class Study:
     """What all the trials of a sweep share."""
 
-    scenarios: tuple[Scenario, ...]
+    sources: tuple[Source, ...]
     methods: tuple[Method, ...]
     seed: int
     options: Options
     metrics: Metrics | None
+    own_columns: frozenset[str]  # Those that this sweep adds to the usual ones.
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """Some drops of one point, each with the indices of the methods still to run on it."""
+    """Some drops of one point, each with the indices of the methods still to run on it.
+
+    networks: if the user gave them, a sequence of one for each drop.
+    """
 
     point: int
     drops: tuple[tuple[int, tuple[int, ...]], ...]
+    networks: tuple[Sequence[Network], ...] = ()
 
 
 Result = tuple[int, int, Row]  # Point, method, row.
@@ -80,7 +64,7 @@ def warm_up(study: Study) -> None:
 
 @cache
 def _run_once(method: str, backend: str) -> None:
-    net = Scenario(n_pairs=1, n_cus=1).drop()
+    net = Scenario(n_pairs=1, n_cus=1, cu_min_rate=0).drop()  # Every method takes this one.
     if method == BOUND:
         certify(net, backend=backend)
     else:
@@ -89,19 +73,21 @@ def _run_once(method: str, backend: str) -> None:
 
 def trials(study: Study, chunk: Chunk) -> Iterator[Result]:
     """A row for each drop and method of `chunk`. An exception becomes that row's `error`."""
-    scenario = study.scenarios[chunk.point]
-    for drop, methods in chunk.drops:
+    source = study.sources[chunk.point]
+    for place, (drop, methods) in enumerate(chunk.drops):
         seed, net = drop_seed(study.seed, drop), None
         for index in methods:
-            row = BLANK | {"drop": drop, "drop_seed": seed}
+            row = BLANK | {"drop": drop, "drop_seed": seed, "is_bound": study.methods[index] == BOUND}
             try:
-                net = net or scenario.drop(seed)
+                if net is None:
+                    made = source.make(chunk.networks[place][0] if chunk.networks else seed)
+                    require_type(f"what {source.name} returned", made, Network, "return underlay.Network(...)")
+                    net = made
                 row["redraws"] = net.redraws
                 row |= _outcome(net, study.methods[index], seed, study)
             except (Exception, SystemExit) as error:
                 row["error"] = _error_text(error)
-                changed = ", ".join(_changed_fields(scenario))
-                row["rebuild"] = f"Scenario({changed}).drop(seed={seed})"
+                row["rebuild"] = str(drop if chunk.networks else seed).join(source.call)
             yield chunk.point, index, row
 
 
@@ -109,13 +95,16 @@ def _outcome(net: Network, method: Method, seed: int, study: Study) -> Row:
     started = time.perf_counter()
     if method == BOUND:
         certificate = certify(net, **asdict(study.options))
-        allocation, value, converged = certificate.allocation, certificate.upper_bound, certificate.converged
+        allocation, objective, converged = certificate.allocation, certificate.upper_bound, certificate.converged
+        sum_rate = np.nan if net._is_weighted else objective  # Only the objective is bounded.
     else:
         allocation = solve(net, method, seed=seed, **asdict(study.options))
-        value, converged = allocation.sum_rate, allocation.converged
+        sum_rate, objective, converged = allocation.sum_rate, allocation.objective, allocation.converged
     row = {
         "seconds": time.perf_counter() - started,
-        "sum_rate": value,
+        "sum_rate": sum_rate,
+        "objective": objective,
+        "admitted_pairs": int(allocation.admitted.sum()),
         "silent_pairs": int(allocation.silent.sum()),
         "cus_at_floor": int(allocation.at_floor.sum()),
         "converged": converged,
@@ -123,7 +112,8 @@ def _outcome(net: Network, method: Method, seed: int, study: Study) -> Row:
     if study.metrics:
         # Through JSON, so that a row is the same fresh as from the cache.
         extra = json.loads(json.dumps(dict(study.metrics(allocation)), default=lambda array: array.tolist()))
-        if taken := _RESERVED & set(extra):
+        needed = {"objective"} if net._is_weighted else set()  # Otherwise it only repeats `sum_rate`.
+        if taken := extra.keys() & (NOT_FOR_METRICS | study.own_columns | needed):
             raise InputError(f"metrics returned {min(taken)!r}, which the table already has; rename it")
         row |= extra
     return row
@@ -133,14 +123,3 @@ def _error_text(error: BaseException) -> str:
     """The type, message and notes of `error`, on one line that any file can hold."""
     text = " ".join("".join(traceback.format_exception_only(error)).split())
     return text.encode(errors="backslashreplace").decode()
-
-
-def function_name(function: Any) -> str:
-    return str(getattr(getattr(function, "func", function), "__name__", type(function).__name__))
-
-
-def _changed_fields(scenario: Scenario) -> Iterator[str]:
-    for field in fields(scenario):
-        value = getattr(scenario, field.name)
-        if value != field.default:
-            yield f"{field.name}={function_name(value) if callable(value) else repr(value)}"

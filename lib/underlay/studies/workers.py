@@ -8,8 +8,9 @@ import threading
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
@@ -20,8 +21,10 @@ from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from threadpoolctl import ThreadpoolController
 
 from underlay.model.checks import InputError
+from underlay.model.network import Network
 from underlay.studies.by_value import CannotSendError, only_what_was_sent, pack, unpack
 from underlay.studies.fingerprint import SOURCE_DIGEST, fingerprint
+from underlay.studies.sources import one_network
 from underlay.studies.trial import Chunk, Result, Study, trials, warm_up
 
 Batches = Generator[list[Result], None, None]
@@ -38,8 +41,8 @@ _receiving = threading.Lock()
 class Workers:
     """Runs the chunks of one study, elsewhere if its code can be sent there and otherwise in this process."""
 
-    def __init__(self, study: Study, n_jobs: int, scheduler: Any) -> None:
-        self.study, self._n_jobs, self._scheduler = study, n_jobs, scheduler
+    def __init__(self, study: Study, given: Sequence[Network] | None, n_jobs: int, scheduler: Any) -> None:
+        self.study, self._given, self._n_jobs, self._scheduler = study, given, n_jobs, scheduler
         self._stays_here = not scheduler and effective_n_jobs(n_jobs) == 1
         self._token = uuid.uuid4().hex
         _started_here[self._token] = study
@@ -49,10 +52,10 @@ class Workers:
         if not self._stays_here:
             try:
                 if self._scheduler:
-                    yield from _on_dask(self._token, pack(self.study), chunks(), self._scheduler)
+                    yield from _on_dask(self._token, pack(self.study), map(self._loaded, chunks()), self._scheduler)
                 else:
                     warm_up(self.study)  # The workers then load the compiled kernels from disk.
-                    yield from _on_joblib(self._token, pack(self.study), chunks(), self._n_jobs)
+                    yield from _on_joblib(self._token, pack(self.study), map(self._loaded, chunks()), self._n_jobs)
                 return
             except CannotSendError as error:
                 self._stays_here = True
@@ -61,7 +64,13 @@ class Workers:
                     "workers, make that object inside a function, or name it directly; otherwise pass n_jobs=1",
                     stacklevel=3,
                 )
-        yield from _in_process(self.study, chunks())
+        yield from _in_process(self.study, map(self._loaded, chunks()))
+
+    def _loaded(self, chunk: Chunk) -> Chunk:
+        """`chunk` with its own networks, so that no worker ever holds the user's whole sequence."""
+        if self._given is None:
+            return chunk
+        return replace(chunk, networks=tuple(one_network(self._given, drop) for drop, _ in chunk.drops))
 
 
 def _in_process(study: Study, chunks: Iterator[Chunk]) -> Batches:
@@ -75,7 +84,7 @@ def _in_process(study: Study, chunks: Iterator[Chunk]) -> Batches:
 def _on_joblib(token: str, packed: bytes, chunks: Iterator[Chunk], n_jobs: int) -> Batches:
     # Workers outlive a sweep. A new argument for their initializer restarts them, in the caller's surroundings.
     surroundings = fingerprint([os.getcwd(), sys.path, dict(os.environ)])
-    with parallel_config("loky", inner_max_num_threads=1):
+    with parallel_config("loky", inner_max_num_threads=1, max_nbytes=None):
         parallel = Parallel(
             n_jobs, return_as="generator_unordered", batch_size=1, initializer=len, initargs=(surroundings,)
         )
