@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
-from support import DATA, EXAMPLES, wild_network
+from support import DATA, EXAMPLES, wild_additions, wild_network
 
 import underlay as ul
 
@@ -174,6 +174,28 @@ def test_save_loads_back_exactly(tmp_path, net):
     assert ul.load(tmp_path / "net.npz", noise_w=5).noise_w == 5
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_save_keeps_weights_constraints_and_the_lack_of_cus(tmp_path, seed):
+    net = wild_additions(seed, True) if seed else ul.load(EXAMPLES / "pairs.csv", max_pairs_per_subchannel=3)
+    ul.save(net, tmp_path / "net.npz")
+    back = ul.load(tmp_path / "net.npz")
+    assert contents(back) == contents(net)
+    np.testing.assert_equal(back.layout and vars(back.layout), net.layout and vars(net.layout))
+
+
+def test_format_2_opens_whole():
+    net = ul.load(DATA / "network_v2.npz")
+    assert net.gains.tolist() == (np.arange(1, 19).reshape(2, 3, 3) * 1e-9).tolist()
+    assert contents(net)[1:] == [
+        *(2e-13, [0.1, 0.2], [0.05, 0.01], [1, 0], ["Zoë", "=b"], ["007", "$x$"], None, 3, ["a note"]),
+        *([2, 0], [0.5, 3], [0.25, 0], [True, False], 1, False),
+    ]
+    assert np.vstack(list(vars(net.layout).values())).ravel().tolist() == [0, 0, *range(1, 13)]
+    net = ul.load(DATA / "ad_hoc_v2.npz")
+    assert (net.is_ad_hoc, net.pair_gains.tolist(), net.d2d_weight.tolist()) == (True, [[[4, 1], [2, 3]]], [1, 2])
+    assert (net.layout.bs_m.size, net.layout.rx_m.tolist()) == (0, [[4, 5], [6, 7]])
+
+
 def test_format_1_opens_whole():
     net = ul.load(DATA / "network_v1.npz")
     gains = (np.arange(1, 19).reshape(2, 3, 3) * 1e-9).tolist()
@@ -194,8 +216,8 @@ def test_format_1_opens_whole():
 
 
 def test_a_later_format_and_wrong_names_are_refused(tmp_path):
-    with pytest.raises(ul.InputError, match="version 2.*upgrade"):
-        ul.load(write(tmp_path, "npz", underlay_network_version=2))
+    with pytest.raises(ul.InputError, match="version 3.*upgrade"):
+        ul.load(write(tmp_path, "npz", underlay_network_version=3))
     with pytest.raises(ul.InputError, match="saved as .npz"):
         ul.save(wild_network(0), tmp_path / "net.csv")
     for name, message in {"absent.csv": "no such file", "net.pkl": "unknown file type"}.items():

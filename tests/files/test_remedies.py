@@ -123,6 +123,9 @@ def test_no_order_is_suggested_where_the_shapes_allow_two(tmp_path):
         ("N0", -110, "noise_w", 1e-14),
         ("Pmax", 30, "cu_max_power_w", 1),
         ("Pd_max", 0.2, "d2d_max_power_w", 0.2),
+        ("Rd_min", 0.5, "d2d_min_rate", 0.5),
+        ("weights", [1, 2, 3], "d2d_weight", [1, 2, 3]),
+        ("quota", 2.0, "max_pairs_per_subchannel", 2),
         ("Rmin", 0.5, "cu_min_rate", 0.5),
     ],
 )

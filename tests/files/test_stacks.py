@@ -82,6 +82,19 @@ def test_a_bad_sample_is_named_on_opening(path, value):
         ul.load_many(path)
 
 
+def test_a_stack_that_is_too_large_for_one_network_opens(path):
+    np.save(path, np.ones((50_001, 20, 20), np.uint8))
+    stated = {"ad_hoc": True, "noise_w": 1}
+    with pytest.raises(ul.InputError, match=r"over the limit.*call load_many\(path, .*axes='sample,rx,tx'"):
+        ul.load(path, **stated)
+    assert ul.load_many(path, **stated)[50_000].pair_gains.sum() == 400
+
+
+def test_a_small_stack_without_cus_is_not_taken_for_subchannels_in_silence():
+    with pytest.warns(UserWarning, match=r"call load_many\(path, noise_w=1, ad_hoc=True, axes='sample,rx,tx'\)"):
+        ul.load(EXAMPLES / "samples.npy", noise_w=1, ad_hoc=True)
+
+
 def test_mistakes(path):
     np.save(path, DROPS)
     with pytest.raises(ul.InputError, match="the last is 5"):

@@ -191,7 +191,7 @@ def test_what_the_file_leaves_open_can_be_stated(load):
         (LINKS.replace("db\n", "db,fading_db\n").replace("94.8", "94.8,3"), "'fading_db' is ignored"),
         ("Noise (dBm): -104\n" + SITE, "row 1: 'Noise .* is ignored above the header"),
         (SITE.replace("60.25,", "60.25,5"), "row 6: max_power_dbm is ignored on an rx"),
-        (SITE.replace("0,10,", "0,10,3"), "row 7: min_rate is ignored"),
+        (SITE.replace("0,0,,", "0,0,,3"), "row 2: min_rate is ignored on the base station"),
     ],
 )
 def test_doubts_are_warnings(load, text, message):

@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -15,36 +16,44 @@ from underlay.model.network import LIMITS, Network, require_network
 from underlay.model.writing import PathLike, write_atomically
 
 MARKER = "underlay_network_version"
-_VERSION = 1
+_VERSION = 2
 _POSITIONS = [field.name for field in fields(Layout)]
-_DETAILS = ("cu_ids", "pair_ids", "redraws", "notes")
+# What each format version holds, as arrays and as JSON. A field that a version lacks takes its default.
+_ARRAYS: dict[int, tuple[str, ...]] = {1: ("gains", *LIMITS)}
+_ARRAYS[2] = (*_ARRAYS[1], "cu_weight", "d2d_weight", "d2d_min_rate", "d2d_required")
+_DETAILS: dict[int, tuple[str, ...]] = {1: ("cu_ids", "pair_ids", "redraws", "notes")}
+_DETAILS[2] = (*_DETAILS[1], "max_pairs_per_subchannel", "is_ad_hoc")
 
 
 def save(net: Network, path: PathLike) -> None:
-    """Write `net` to a .npz file that `load` reads back exactly, in this and every later release."""
+    """Write `net` to a .npz file that `load` reads back exactly, in this and every later release.
+
+    Missing folders are made. Raises `InputError` for another ending than .npz, and `OSError` if writing fails,
+    which leaves an earlier file whole.
+    """
     require_network(net)
     if Path(path).suffix.lower() != ".npz":
         raise InputError(f"{path}: networks are saved as .npz; give a name that ends so")
-    arrays: dict[str, Any] = {name: getattr(net, name) for name in ("gains", *LIMITS)}
+    arrays: dict[str, Any] = {name: getattr(net, name) for name in _ARRAYS[_VERSION]}
     if net.layout:
         arrays |= {name: getattr(net.layout, name) for name in _POSITIONS}
-    details = json.dumps({name: getattr(net, name) for name in _DETAILS})
+    details = json.dumps({name: getattr(net, name) for name in _DETAILS[_VERSION]})
     arrays |= {MARKER: _VERSION, "details_json": np.frombuffer(details.encode(), np.uint8)}
     content = io.BytesIO()
     np.savez_compressed(content, **arrays)
-    write_atomically(path, content.getvalue())
+    write_atomically(os.path.expanduser(path), content.getvalue())
 
 
 def read_saved(workspace: Workspace) -> Network:
     version = workspace.read(MARKER).tolist()
-    if version != _VERSION:
-        raise InputError(f"it has format version {version}, and this release reads {_VERSION}; upgrade underlay")
+    if version not in list(_ARRAYS):
+        raise InputError(f"it has format version {version}, and this release reads up to {_VERSION}; upgrade underlay")
     with reading_archive():
         details = json.loads(workspace.read("details_json").tobytes())
         has_layout = _POSITIONS[0] in workspace.arrays
-        arrays: dict[str, Any] = {name: workspace.read(name) for name in ("gains", *LIMITS)}
+        arrays: dict[str, Any] = {name: workspace.read(name) for name in _ARRAYS[version]}
         return Network(
             **arrays,
-            **{name: details[name] for name in _DETAILS},
+            **{name: details[name] for name in _DETAILS[version]},
             layout=Layout(*map(workspace.read, _POSITIONS)) if has_layout else None,
         )

@@ -36,6 +36,8 @@ class Plan:
     names: dict[str, str]
     orders: dict[str, list[str]]
     unit: str
+    is_ad_hoc: bool = False
+    n_subchannels: int | None = None
 
     def __str__(self) -> str:
         arrays = ", ".join(f"{name}[{', '.join(self.orders[role])}]" for role, name in self.names.items())
@@ -69,7 +71,19 @@ def padded(array: np.ndarray, name: str, order: list[str]) -> np.ndarray:
 def gains_of(arrays: Mapping[str, np.ndarray], plan: Plan) -> Floats:
     """(N, M+1, M+1) linear gains from one network's array for each role."""
     values = {role: _linear(arrays[role], name, plan.unit) for role, name in plan.names.items()}
+    if plan.is_ad_hoc:
+        return _ad_hoc(values, plan)
     return _square(values, plan, "gains") if "gains" in values else _assembled(values, plan)
+
+
+def repeated(gains: Floats, n_subchannels: int | None) -> Floats:
+    """An ad hoc network's `gains` on `n_subchannels`. Those of a single subchannel hold for all."""
+    if n_subchannels is None or n_subchannels == len(gains):
+        return gains
+    if len(gains) > 1:
+        raise InputError(f"it has gains for {len(gains)} subchannels; leave n_subchannels= out")
+    checks.require_size(n_subchannels, gains.shape[1] - 1, is_ad_hoc=True)
+    return gains.repeat(n_subchannels, axis=0)
 
 
 def require_one_subchannel(name: str, shape: tuple[int, ...]) -> None:
@@ -110,6 +124,32 @@ def _square(values: Mapping[str, Floats], plan: Plan, role: str) -> Floats:
     return gains
 
 
+def _ad_hoc(values: Mapping[str, Floats], plan: Plan) -> Floats:
+    role = "gains" if "gains" in values else "pair_to_pair"
+    among_pairs = _square(values, plan, role)
+    n_subchannels, n_pairs, _ = among_pairs.shape
+    gains, pairs = np.zeros((n_subchannels, n_pairs + 1, n_pairs + 1)), np.arange(1, n_pairs + 1)
+    gains[:, 1:, 1:] = among_pairs
+    if "pair_direct" in values:
+        direct = values["pair_direct"].squeeze()
+        direct = _arranged(values, plan, "pair_direct") if direct.ndim > 1 else direct.reshape(1, -1)
+        if direct.shape not in ((1, n_pairs), (n_subchannels, n_pairs)):
+            raise AxesError(f"{plan.names['pair_direct']} needs a gain for each of {n_pairs} pairs")
+        gains[:, pairs, pairs] = direct
+    else:
+        _require_diagonal(gains, plan, role)
+    return repeated(gains, plan.n_subchannels)
+
+
+def _require_diagonal(gains: Floats, plan: Plan, role: str) -> None:
+    direct = gains[:, 1:, 1:].diagonal(0, 1, 2)
+    if direct.size and (direct == linear_gain(np.zeros(1), plan.unit)).all():
+        raise InputError(
+            f"the diagonal of {plan.names[role]} is zero; add the variable with the pairs' own gains to variables, "
+            "in the role pair_direct"
+        )
+
+
 def _assembled(values: Mapping[str, Floats], plan: Plan) -> Floats:
     """A pair's block whose n axis has length 1 holds for every subchannel."""
     require_one_subchannel(plan.names["cu_to_bs"], values["cu_to_bs"].shape)
@@ -142,9 +182,6 @@ def _assembled(values: Mapping[str, Floats], plan: Plan) -> Floats:
         gains[:, 1:, 1:] = block("pair_to_pair")
     if "pair_direct" in values:
         gains[:, pairs, pairs] = block("pair_direct")
-    elif n_pairs and (gains[:, pairs, pairs] == linear_gain(np.zeros(1), plan.unit)).all():
-        raise InputError(
-            f"the diagonal of {plan.names['pair_to_pair']} is zero; add the variable with the pairs' own gains to "
-            "variables, in the role pair_direct"
-        )
+    else:
+        _require_diagonal(gains, plan, "pair_to_pair")
     return gains

@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from underlay.files.partial_network import limits_like
 from underlay.files.text_table import ExactNumber, Grid, Unreadable
+from underlay.files.unread import settings_like
 from underlay.model import checks
 from underlay.model.checks import InputError
 
@@ -145,8 +145,8 @@ def _unread(grid: Grid, read: set[int], values: Mapping[int, str]) -> list[str]:
             )
     for number, cells in grid.above:
         setting = re.match(r"\W*([^\W\d][\w ()/]*?)[\s:=]+[-\u2212]?\d", " ".join(cells))
-        if setting and (limits := limits_like(setting[1])):
-            doubts.append(f"row {number}: {setting[1]!r} is ignored above the header; to set it, give {limits[0]}=")
+        if setting and (names := settings_like(setting[1])):
+            doubts.append(f"row {number}: {setting[1]!r} is ignored above the header; to set it, give {names[0]}=")
     return doubts
 
 
@@ -155,7 +155,7 @@ def _is_row_of_units(number: int, cells: Mapping[str, str], units: Mapping[str, 
     if any(re.search(r"\d", cell) for cell in cells.values() if cell != "1"):
         return False
     labels = [column_name(cell) for name, cell in cells.items() if name not in units]
-    if not set(labels) <= {"", "unit", "units", "text", "name"} or len(labels) == 0:
+    if not set(labels) <= {"", "unit", "units", "text", "name", "yes_no"} or len(labels) == 0:
         return False
     for name in units.keys() & cells.keys():
         _require_unit(f"row {number}: {name}", cells[name].strip("1"), units[name])

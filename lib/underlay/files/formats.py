@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from underlay.files.links import is_links
 from underlay.files.numpy_files import read_numpy
 from underlay.files.octave import is_octave_text, read_octave_text
 from underlay.files.positions import is_positions
+from underlay.files.request import Request
 from underlay.files.text_table import Grid
 from underlay.files.workspace import Tree, Workspace, reading_archive, workspace_of
 from underlay.model.checks import InputError
@@ -24,9 +24,7 @@ _TYPES = (*_TEXT, *_WORKBOOKS, *_NUMPY, ".mat", *_HDF5)
 _OCTAVE_ONLY = {b"Octave-1-": "binary", b"\x1f\x8b": "zipped"}
 
 
-def open_file(
-    path: Path, sheet: str | None, encoding: str | None, decimal: str | None, doubts: list[str]
-) -> Grid | Workspace:
+def open_file(path: Path, request: Request, doubts: list[str]) -> Grid | Workspace:
     """A table of numbers without a header is a workspace, whose one variable is `gains`."""
     suffix = path.suffix.lower()
     if suffix not in _TYPES:
@@ -37,17 +35,10 @@ def open_file(
         start = file.read(4096)
     is_ascii_matrix = suffix == ".mat" and start.strip() and not start.strip(b"0123456789+-.eE,\t\r\n InfNa")
     if suffix in (*_TEXT, *_WORKBOOKS) and not is_octave_text(start) or is_ascii_matrix:
-        return _table(path, sheet, encoding, decimal, doubts)
-    refuse("arrays", sheet=sheet, encoding=encoding, decimal=decimal)
+        return _table(path, request, doubts)
+    request.refuse("arrays", "sheet", "encoding", "decimal")
     with reading_archive():
         return workspace_of(_variables(path, suffix, start))
-
-
-def refuse(kind: str, **arguments: Any) -> None:
-    """An argument that would be ignored is a misunderstanding of the file."""
-    for name, value in arguments.items():
-        if value is not None:
-            raise InputError(f"{name}= does not apply to {kind}; leave it out")
 
 
 def _variables(path: Path, suffix: str, start: bytes) -> dict[str, Tree]:
@@ -63,17 +54,15 @@ def _variables(path: Path, suffix: str, start: bytes) -> dict[str, Tree]:
     return matlab.read_matlab(path) if suffix == ".mat" or start.startswith(b"MATLAB") else hdf5.read_hdf5(path)
 
 
-def _table(
-    path: Path, sheet: str | None, encoding: str | None, decimal: str | None, doubts: list[str]
-) -> Grid | Workspace:
+def _table(path: Path, request: Request, doubts: list[str]) -> Grid | Workspace:
     def read(is_first_row: Callable[[list[str]], bool]) -> Grid | None:
         if path.suffix.lower() not in _WORKBOOKS:
-            refuse("a text file", sheet=sheet)
-            return text_table.read_text(path, is_first_row, encoding)
+            request.refuse("a text file", "sheet")
+            return text_table.read_text(path, is_first_row, request.encoding)
         from underlay.files.sheets import read_workbook
 
-        refuse("a workbook", encoding=encoding)
-        return read_workbook(path, is_first_row, sheet)
+        request.refuse("a workbook", "encoding")
+        return read_workbook(path, is_first_row, request.sheet)
 
     if (size := path.stat().st_size) > text_table.MAX_TABLE_BYTES:
         raise InputError(
@@ -81,7 +70,7 @@ def _table(
         )
     if table := read(_is_header):
         return table
-    if (table := read(_is_numbers)) and (matrix := _matrix(table, decimal)) is not None:
+    if (table := read(_is_numbers)) and (matrix := _matrix(table, request.decimal)) is not None:
         doubts += table.doubts
         return workspace_of({"gains": matrix})
     raise InputError(

@@ -5,8 +5,10 @@ import unicodedata
 
 import numpy as np
 
+from underlay.files.blocks import repeated
 from underlay.files.columns import Records, column_name, id_key, in_order, read_records
 from underlay.files.partial_network import Contents
+from underlay.files.request import Request
 from underlay.files.text_table import Grid
 from underlay.files.units import Reading, linear_gain, unit_hint
 from underlay.model import checks
@@ -21,8 +23,9 @@ def is_links(names: set[str]) -> bool:
     return len(names & {"tx", "rx", *_UNIT_OF_COLUMN}) >= 2
 
 
-def read_links(grid: Grid, decimal: str | None, unit: str | None) -> Contents:
-    """`unit`, if given, overrides what the value column's name says."""
+def read_links(grid: Grid, request: Request) -> Contents:
+    """The request's unit, if any, overrides what the value column's name says."""
+    unit = request.unit
     columns = [name for name in map(column_name, grid.header) if name in _UNIT_OF_COLUMN]
     if len(columns) != 1:
         raise InputError(
@@ -32,14 +35,17 @@ def read_links(grid: Grid, decimal: str | None, unit: str | None) -> Contents:
     read_as = unit or _UNIT_OF_COLUMN[columns[0]]
     units = {columns[0]: "dB" if read_as.endswith("db") else "no unit"}
     # A measured gain already holds the effect of distance, so such a column raises no doubt.
-    records = read_records(grid, ["tx", "rx", *columns], ["subchannel", "distance_m"], units, decimal)
+    records = read_records(grid, ["tx", "rx", *columns], ["subchannel", "distance_m"], units, request.decimal)
     values = _linear_values(records, columns[0], unit)
     spelling: dict[str, dict[str, str]] = {"bs": {}, "cu": {}, "tx": {}, "rx": {}}
     senders, receivers = (_ends(records, column, spelling) for column in ("tx", "rx"))
     cus, pairs = in_order(spelling["cu"]), in_order(spelling["tx"].keys() | spelling["rx"].keys())
-    if not cus:
-        raise InputError("no row has a CU as its tx; add each CU's link to the base station, such as cu1,bs")
-    checks.require_size(len(cus), len(pairs))
+    is_ad_hoc = _is_ad_hoc(records, spelling, request.ad_hoc)
+    if is_ad_hoc:  # The subchannels are then those that the table names.
+        labels = [re.sub(r"[.,]0+$", "", label) for label in records.text.get("subchannel", ()) if label]
+        spelling["cu"] = {id_key(label): label for label in labels} or {"1": "1"}
+        cus = in_order(spelling["cu"])
+    checks.require_size(len(cus), len(pairs), is_ad_hoc)
     cu_ids = [spelling["cu"][key] for key in cus]
     pair_ids = [(spelling["rx"] | spelling["tx"])[key] for key in pairs]
 
@@ -57,6 +63,8 @@ def read_links(grid: Grid, decimal: str | None, unit: str | None) -> Contents:
             raise records.error(index, f"the link {link} is a duplicate of row {earlier}; remove one")
         gains[subchannels, rx, tx], source_row[subchannels, rx, tx] = values[index], records.row[index]
 
+    if is_ad_hoc:
+        source_row[:, 0] = source_row[:, :, 0] = -1  # These links do not exist, so they are not missing.
     _require_direct_links(source_row, cu_ids, pair_ids)
     if missing := int((source_row == 0).sum()):
         distinct = int((source_row[:, :, 0] == 0).sum() + (source_row[:, :, 1:] == 0).any(axis=0).sum())
@@ -66,7 +74,24 @@ def read_links(grid: Grid, decimal: str | None, unit: str | None) -> Contents:
     top = int(values.argmax())
     largest = f"row {records.row[top]}: {columns[0]} is {records.text[columns[0]][top]}"
     reading = Reading(np.array(records.numbers[columns[0]]), read_as, bool(unit), largest)
-    return Contents(gains, cu_ids=cu_ids, pair_ids=pair_ids, reading=reading)
+    gains = repeated(gains, request.n_subchannels if is_ad_hoc else None)
+    named = cu_ids if len(cu_ids) == len(gains) else None
+    return Contents(gains, cu_ids=named, pair_ids=pair_ids, is_ad_hoc=is_ad_hoc, reading=reading)
+
+
+def _is_ad_hoc(records: Records, spelling: dict[str, dict[str, str]], stated: bool | None) -> bool:
+    """A table of links between pairs alone is ad hoc."""
+    in_cell = bool(spelling["cu"] or spelling["bs"])
+    if stated and in_cell:
+        ends = enumerate(zip(records.text["tx"], records.text["rx"], strict=True))
+        index = next(k for k, (tx, rx) in ends if tx.casefold().startswith("cu") or rx.casefold().startswith("bs"))
+        raise records.error(index, "this link has a CU or a base station; remove such rows, or leave ad_hoc= out")
+    if not spelling["cu"] and (in_cell or stated is False):
+        raise InputError(
+            "no row has a CU as its tx; add each CU's link to the base station, such as cu1,bs, "
+            "or for pairs alone remove the links to it"
+        )
+    return not in_cell
 
 
 def _linear_values(records: Records, column: str, unit: str | None) -> Floats:

@@ -8,13 +8,16 @@ from pathlib import Path
 from typing import Any
 
 import h5py
-import matio
 import numpy as np
 import pandas as pd
 from scipy import io, sparse
 
 from underlay.files.hdf5 import MATLAB_NUMBERS, read_hdf5
 from underlay.files.workspace import Stored, Tree
+
+# Importing mat-io sets this option of pandas for the whole process, so put it back.
+with warnings.catch_warnings(action="ignore"), pd.option_context("future.infer_string", True):
+    import matio
 
 _WITHOUT_NUMBERS = {f"a MATLAB {kind}" for kind in ("char", "string", "datetime", "function", "function_handle")}
 

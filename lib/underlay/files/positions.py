@@ -1,7 +1,9 @@
-"""Tables of positions: kind, id, x_m, y_m, and optionally a height, max_power_dbm and min_rate."""
+"""Tables of positions: kind, id, x_m, y_m, and optionally a height and each user's settings."""
 
 import math
+import re
 import unicodedata
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -9,15 +11,27 @@ import numpy as np
 
 from underlay.files.columns import Records, id_key, in_order, read_records
 from underlay.files.partial_network import Contents
+from underlay.files.request import Request
 from underlay.files.text_table import Grid
 from underlay.model import checks
 from underlay.model.checks import Floats, InputError
 from underlay.model.layout import Layout
+from underlay.model.network import ZERO_FLOOR, ZERO_WEIGHT
 from underlay.model.scenario import Scenario
 from underlay.model.units import dbm_to_w
 
 _HEIGHTS = ("z_m", "height_m", "antenna_height_m", "altitude_m")
-_UNITS = {**dict.fromkeys(("x_m", "y_m", *_HEIGHTS), "m"), "max_power_dbm": "dBm", "min_rate": "bit/s/Hz"}
+_UNITS = dict.fromkeys(("x_m", "y_m", *_HEIGHTS), "m") | {
+    "max_power_dbm": "dBm",
+    "min_rate": "bit/s/Hz",
+    "weight": "no unit",
+}
+_FLAGS = {
+    "": math.nan,
+    **dict.fromkeys(("yes", "y", "true", "1", "x"), 1.0),
+    **dict.fromkeys(("no", "n", "false", "0"), 0.0),
+}
+_Users = dict[str, dict[str, int]]  # The index of each record, by kind and id.
 _MAX_POWER_DBM = 100  # Ten megawatts.
 
 
@@ -25,46 +39,55 @@ def is_positions(names: set[str]) -> bool:
     return "kind" in names and bool(names & {"id", "x_m", "y_m"})
 
 
-def read_positions(grid: Grid, decimal: str | None, scenario: Scenario, seed: int) -> Contents:
-    """The gains follow from the channel model of `scenario`; `seed` draws its fading and shadowing."""
-    records = read_records(grid, ["kind", "x_m", "y_m"], ["id", *list(_UNITS)[2:]], _UNITS, decimal)
+def read_positions(grid: Grid, request: Request) -> Contents:
+    """The gains follow from the channel model of the request's scenario."""
+    request.refuse("positions", "unit")
+    records = read_records(grid, ["kind", "x_m", "y_m"], ["id", *list(_UNITS)[2:], "required"], _UNITS, request.decimal)
     if "id" not in records.text:
         raise InputError(f"row {grid.header_row}: the column 'id' is missing; add it")
     users = _users(records)
+    is_ad_hoc = _is_ad_hoc(records, users, request.ad_hoc)
     cus, txs = ([users[kind][key] for key in in_order(users[kind])] for kind in ("cu", "tx"))
     rxs = [users["rx"][key] for key in in_order(users["tx"])]
-    checks.require_size(len(cus), len(txs))
-    _check_limits(records)
-    grid.doubts.extend(_without_effect(records, users))
-    coordinates = ["x_m", "y_m", *_height(records)]
+    n_subchannels = (request.n_subchannels or 1) if is_ad_hoc else len(cus)
+    checks.require_size(n_subchannels, len(txs), is_ad_hoc)
+    values = _checked_settings(records)
+    grid.doubts.extend(_without_effect(records, values, users))
 
-    def column(name: str, indices: list[int]) -> Floats:
-        return np.array(records.numbers.get(name, [math.nan] * len(records.row)))[indices]
-
-    bs_m, cu_m, tx_m, rx_m = (
-        np.column_stack([column(name, indices) for name in coordinates])
-        for indices in (list(users["bs"].values()), cus, txs, rxs)
+    heights = _height(records)
+    points_m = np.column_stack([records.numbers[name] for name in ("x_m", "y_m", *heights)])
+    # Without CUs, the first tx stands in for them and for the base station, and their gains are then cleared.
+    stations, senders = (txs[0], txs[:1] * n_subchannels) if is_ad_hoc else (users["bs"][""], cus)
+    in_space: Any = SimpleNamespace(
+        bs_m=points_m[stations], cu_m=points_m[senders], tx_m=points_m[txs], rx_m=points_m[rxs]
     )
-    in_space: Any = SimpleNamespace(bs_m=bs_m[0], cu_m=cu_m, tx_m=tx_m, rx_m=rx_m)  # A Layout is flat, for the map.
-    layout = Layout(bs_m[0, :2], cu_m[:, :2], tx_m[:, :2], rx_m[:, :2])
+    scenario = _between_devices(request.scenario) if is_ad_hoc else request.scenario
+    gains = scenario._gains(in_space, np.random.default_rng(checks.whole_number("seed", request.seed, 0)))
+    if is_ad_hoc:
+        gains[:, 0] = gains[:, :, 0] = 0
+
     ids = [unicodedata.normalize("NFC", name) for name in records.text["id"]]
+    limit_w, flat_m = dbm_to_w(values["max_power_dbm"]), points_m[:, :2]
+    settings = {"cu_max_power_w": limit_w[cus], "d2d_max_power_w": limit_w[txs]}
+    settings |= {f"cu_{name}": values[name][cus] for name in ("min_rate", "weight")}
+    settings |= {f"d2d_{name}": _of_pairs(records, name, values[name], txs, rxs) for name in list(values)[1:]}
     return Contents(
-        gains=scenario._gains(in_space, np.random.default_rng(seed)),
-        limits={
-            "cu_max_power_w": dbm_to_w(column("max_power_dbm", cus)),
-            "d2d_max_power_w": dbm_to_w(column("max_power_dbm", txs)),
-            "cu_min_rate": column("min_rate", cus),
-        },
-        cu_ids=[ids[index] for index in cus],
+        gains,
+        settings,
+        cu_ids=None if is_ad_hoc else [ids[index] for index in cus],
         pair_ids=[ids[index] for index in txs],
-        layout=layout,
-        notes=[f"gains from {scenario._channel_text()}", *(f"distances include {z}" for z in coordinates[2:])],
+        layout=Layout(np.empty(0) if is_ad_hoc else flat_m[stations], flat_m[cus], flat_m[txs], flat_m[rxs]),
+        notes=[f"gains from {scenario._channel_text()}", *(f"distances include {name}" for name in heights)],
+        is_ad_hoc=is_ad_hoc,
     )
 
 
-def _users(records: Records) -> dict[str, dict[str, int]]:
-    """The index of each record, by kind and id."""
-    users: dict[str, dict[str, int]] = {"bs": {}, "cu": {}, "tx": {}, "rx": {}}
+def _between_devices(scenario: Scenario) -> Scenario:
+    return replace(scenario, path_loss=scenario.d2d_path_loss or scenario.path_loss, d2d_path_loss=None)
+
+
+def _users(records: Records) -> _Users:
+    users: _Users = {"bs": {}, "cu": {}, "tx": {}, "rx": {}}
     for index, (spelt, name) in enumerate(zip(records.text["kind"], records.text["id"], strict=True)):
         kind = unicodedata.normalize("NFKC", spelt).casefold()
         if kind not in users:
@@ -80,10 +103,21 @@ def _users(records: Records) -> dict[str, dict[str, int]]:
             if key not in users[partner]:
                 name = records.text["id"][index]
                 raise records.error(index, f"{kind} {name!r} has no {partner}; add one with the same id")
+    return users
+
+
+def _is_ad_hoc(records: Records, users: _Users, stated: bool | None) -> bool:
+    """A table of pairs alone is ad hoc. With a base station and no CU, the caller must say so."""
+    if stated and users["cu"]:
+        raise records.error(min(users["cu"].values()), "this is a CU; remove the CUs' rows, or leave ad_hoc= out")
+    if users["tx"] and (stated or (stated is None and not users["bs"] and not users["cu"])):
+        return True
     for kind in ("bs", "cu"):
         if not users[kind]:
-            raise InputError(f"rows {records.row[0]} to {records.row[-1]}: none has the kind {kind!r}; add one")
-    return users
+            otherwise = ", or for pairs alone give ad_hoc=True" if users["tx"] and not users["cu"] else ""
+            rows = f"rows {records.row[0]} to {records.row[-1]}"
+            raise InputError(f"{rows}: none has the kind {kind!r}; add one{otherwise}")
+    return False
 
 
 def _height(records: Records) -> list[str]:
@@ -97,26 +131,42 @@ def _height(records: Records) -> list[str]:
     return filled
 
 
-def _check_limits(records: Records) -> None:
-    for index, power_dbm in enumerate(records.numbers.get("max_power_dbm", [])):
-        if abs(power_dbm) >= _MAX_POWER_DBM:
-            raise records.error(index, f"max_power_dbm is {power_dbm:g}; give dBm, where 100 mW is 20")
-    for index, rate in enumerate(records.numbers.get("min_rate", [])):
-        if rate < 0:
-            raise records.error(index, f"min_rate is {rate:g}; give bit/s/Hz, from 0")
+def _checked_settings(records: Records) -> dict[str, Floats]:
+    """Each optional column, with NaN for a blank."""
+    blank = [math.nan] * len(records.row)
+    values = {name: np.array(records.numbers.get(name, blank)) for name in ("max_power_dbm", "min_rate", "weight")}
+    flags = records.text.get("required", [""] * len(blank))
+    values["required"] = np.array([_FLAGS.get(re.sub(r"[.,]0+$", "", flag.casefold()), -1) for flag in flags])
+    for name, is_wrong, remedy in (
+        ("max_power_dbm", abs(values["max_power_dbm"]) >= _MAX_POWER_DBM, "give dBm, where 100 mW is 20"),
+        ("min_rate", values["min_rate"] < 0, ZERO_FLOOR),
+        ("weight", values["weight"] < 0, f"it cannot be negative: {ZERO_WEIGHT}"),
+        ("required", values["required"] < 0, "give yes or no"),
+    ):
+        for index in np.flatnonzero(is_wrong).tolist():
+            user = f"{records.text['kind'][index]} {records.text['id'][index]!r}"
+            raise records.error(index, f"{name} is {records.text[name][index]:.60} for {user}; {remedy}")
+    return values
 
 
-def _without_effect(records: Records, users: dict[str, dict[str, int]]) -> list[str]:
+def _of_pairs(records: Records, name: str, values: Floats, txs: list[int], rxs: list[int]) -> Floats:
+    """A pair's setting may stand on either of its rows."""
+    for tx, rx in zip(txs, rxs, strict=True):
+        if abs(values[tx] - values[rx]) > 0:
+            raise records.error(rx, f"{name} differs from that of the pair's tx in row {records.row[tx]}; clear one")
+    return np.where(np.isnan(values[txs]), values[rxs], values[txs])
+
+
+def _without_effect(records: Records, values: dict[str, Floats], users: _Users) -> list[str]:
     """A doubt for each column that the file fills in on a row where it has no effect."""
-    floors, powers = records.numbers.get("min_rate"), records.numbers.get("max_power_dbm")
-    floored = [index for kind in ("bs", "tx", "rx") for index in users[kind].values() if floors and floors[index] > 0]
-    on_receiver = [
-        index
-        for key, index in users["rx"].items()
-        if powers and math.isnan(powers[users["tx"][key]]) and not math.isnan(powers[index])
-    ]
+    has_power = ~np.isnan(values["max_power_dbm"])
     causes = {
-        "min_rate is ignored: only CUs have a floor": floored,
-        "max_power_dbm is ignored on an rx; move it to the pair's tx": on_receiver,
+        "min_rate is ignored on the base station": [k for k in users["bs"].values() if values["min_rate"][k] > 0],
+        "required is ignored on a CU, which always has its subchannel; for no floor, make its min_rate 0": [
+            k for k in users["cu"].values() if values["required"][k] == 0 and values["min_rate"][k] != 0
+        ],
+        "max_power_dbm is ignored on an rx; move it to the pair's tx": [
+            k for key, k in users["rx"].items() if has_power[k] and not has_power[users["tx"][key]]
+        ],
     }
     return [str(records.error(min(indices), cause)) for cause, indices in causes.items() if indices]

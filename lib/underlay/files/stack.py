@@ -47,11 +47,11 @@ class Networks(Sequence[Network]):
         return (self[index] for index in range(len(self)))
 
     def __repr__(self) -> str:
-        return f"<{len(self)} networks from {self._plan}>"
+        return f"<{len(self)} networks from {', '.join(self._plan.names.values())}>"
 
     def _digest(self) -> str:
         """Changes with anything that changes a network, and not with the file's name. It builds no network."""
-        digest = hashlib.sha256(repr((self._plan.orders, self._plan.unit, len(self))).encode())
+        digest = hashlib.sha256(repr((replace(self._plan, names={}), len(self))).encode())
         for name, value in sorted((self._shared | self._each).items()):
             if name == "notes":
                 continue

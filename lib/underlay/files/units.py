@@ -67,17 +67,18 @@ def refuse_amplifying(reading: Reading, gains: Floats, has_own_noise: bool) -> N
 
 def doubt_about(reading: Reading, net: Network) -> str:
     """Why the gains are implausible for a radio network, or nothing."""
-    direct_snr = float(np.median(np.einsum("nrr->nr", net.snr)))
+    snr = net.snr[:, 1:, 1:] if net.is_ad_hoc else net.snr
+    direct_snr = float(np.median(np.einsum("nrr->nr", snr)))
     remedy = reading.hint()
-    if net.gains.max() > 1 and net.snr.max() > _MAX_SNR:
+    if net.gains.max() > 1 and snr.max() > _MAX_SNR:
         cause = f"{reading.largest}, which amplifies the signal"
         remedy = remedy or "if the gains are divided by the noise, give noise_w=1; if they are losses, save 1 / loss"
     elif not _MIN_SNR < direct_snr < _MAX_SNR:
         cause = f"the median direct link has an SNR of {direct_snr:.2g}"
         remedy = remedy or "check the unit, the order of the axes and the noise"
-    elif reading.unit.endswith("db") and net.gains.max() == 1 and net.snr.max() > _MAX_SNR:
+    elif reading.unit.endswith("db") and net.gains.max() == 1 and snr.max() > _MAX_SNR:
         cause, remedy = "a value of 0 is a gain of 1", "write an absent link as a loss of 999 dB"
-    elif fitting_unit(reading.values) == "loss_db" != reading.unit and np.median(net.snr) > direct_snr:
+    elif fitting_unit(reading.values) == "loss_db" != reading.unit and np.median(snr) > direct_snr:
         cause = "the direct links are weaker than the others"
     else:
         return ""

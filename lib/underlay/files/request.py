@@ -1,0 +1,73 @@
+"""What the caller of `load` said about a file, checked once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from underlay.files.blocks import Axes
+from underlay.files.units import UNITS
+from underlay.model import checks
+from underlay.model.checks import InputError
+from underlay.model.network import ADDITIONS, LIMITS
+from underlay.model.scenario import Scenario
+
+SETTINGS = (*LIMITS, *ADDITIONS)  # All that a network has beside its gains, names and positions.
+# `Network.ad_hoc`'s names for them.
+SHORT_NAMES = {name.removeprefix("d2d_"): name for name in SETTINGS if name.startswith("d2d_")}
+
+
+@dataclass(frozen=True)
+class Request:
+    """`given` has the keywords as the caller wrote them. The other fields are those of `load`."""
+
+    given: Mapping[str, Any]
+    wants_many: bool
+    scenario: Scenario = field(default_factory=Scenario)
+    seed: int = 0
+    ad_hoc: bool | None = None
+    n_subchannels: int | None = None
+    variables: str | Mapping[str, str] | None = None
+    axes: Axes | None = None
+    unit: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+    def refuse(self, kind: str, *names: str) -> None:
+        """A keyword that would be ignored is a misunderstanding of the file."""
+        for name in names:
+            if name in self.given:
+                raise InputError(f"{name}= does not apply to {kind}; leave it out")
+
+    def overrides(self, is_ad_hoc: bool) -> dict[str, Any]:
+        """The settings that the caller gave, under `Network`'s names."""
+        if is_ad_hoc:
+            self.refuse("an ad hoc network", *(name for name in SETTINGS if name.startswith("cu_")))
+        else:
+            self.refuse("a network with CUs, which has a subchannel for each", "n_subchannels")
+        overrides = {name: self.given[name] for name in SETTINGS if name in self.given}
+        for short, name in SHORT_NAMES.items():
+            if short not in self.given:
+                continue
+            if not is_ad_hoc:
+                raise InputError(
+                    f"{short}= is for a network without CUs; for the pairs of this one give {name}=, "
+                    "or if its array has no CUs, give ad_hoc=True"
+                )
+            if name in overrides:
+                raise InputError(f"{short}= and {name}= are one setting; leave one out")
+            overrides[name] = self.given[short]
+        return overrides
+
+
+def request_from(given: Mapping[str, Any], wants_many: bool) -> Request:
+    about_file = {name: value for name, value in given.items() if name not in (*SETTINGS, *SHORT_NAMES, "sample")}
+    if "unit" in given:
+        about_file["unit"] = checks.one_of("unit", str(given["unit"]).lower(), UNITS)
+    if "n_subchannels" in given:
+        checks.whole_number("n_subchannels", given["n_subchannels"], 1)
+    if given.get("ad_hoc", False) not in (True, False):
+        raise InputError(f"ad_hoc is {given['ad_hoc']!r}; give True or False")
+    request = Request(given, wants_many, **about_file)
+    checks.require_type("scenario", request.scenario, Scenario, "give underlay.Scenario(...)")
+    return request
