@@ -1,3 +1,7 @@
+import io
+import sys
+
+import numpy as np
 import pandas as pd
 import pytest
 from support import EXAMPLES
@@ -30,6 +34,35 @@ def test_a_workspace(capsys, axes):
     assert f"{ul.solve(ul.load(LINKS)).sum_rate:.2f} bit/s/Hz" in capsys.readouterr().out
 
 
+def test_flags_state_the_whole_problem(tmp_path, capsys):
+    flags = "--pairs 3 --subchannels 2 --cu-weight 2,0.5 --d2d-weight 3 --d2d-min-rate 1,2,3 --d2d-required 1,3 "
+    flags += "--max-pairs-per-subchannel 1 --d2d-path-loss 28,40 --path-loss 10,37 --method matching"
+    assert main(["solve", *flags.split(), "--csv", str(tmp_path / "a.csv")]) == 0
+    problem = {"cu_weight": (2, 0.5), "d2d_weight": 3, "d2d_min_rate": (1, 2, 3), "d2d_required": (True, False, True)}
+    laws = {"path_loss": lambda d: 10 + 37 * np.log10(d), "d2d_path_loss": lambda d: 28 + 40 * np.log10(d)}
+    expected = ul.solve(ul.Scenario(3, 2, **problem, **laws, max_pairs_per_subchannel=1).drop(), "matching")
+    assert f"matching admits 2 of 3 pairs, and its objective is {expected.objective:.6g}" in capsys.readouterr().out
+    assert pd.read_csv(tmp_path / "a.csv")["rate"].tolist() == pytest.approx(expected.to_frame()["rate"].tolist())
+
+
+def test_one_sample_without_cus(capsys):
+    flags = "--sample 3 --ad-hoc --unit linear --noise-dbm 30 --max-power-dbm 30 --weight 1,1,2,2 --method matching"
+    assert main(["solve", str(EXAMPLES / "samples.npy"), *flags.split()]) == 0
+    net, printed = ul.Network.ad_hoc(np.load(EXAMPLES / "samples.npy")[3], 1, 1, [1, 1, 2, 2]), capsys.readouterr()
+    assert f"objective is {ul.solve(net, 'matching').objective:.6g}" in printed.out
+    assert "cu" not in printed.out.lower() and not printed.err
+
+
+def test_the_home_folder_and_a_console_that_lacks_a_character(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    (tmp_path / "site.csv").write_text((EXAMPLES / "site.csv").read_text().replace("drone", "无人机"), "utf-8")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(console := io.BytesIO(), "cp1252"))
+    assert main(["solve", "~/site.csv", "--method", "matching", "--csv=~/a.csv"]) == 0
+    assert b"\\u65e0\\u4eba\\u673a" in console.getvalue()
+    assert "无人机" in pd.read_csv(tmp_path / "a.csv")["id"].tolist()
+
+
 def test_figures(tmp_path):
     assert main(["figures", "--drops", "2", "--relaxation-drops", "0", "--jobs", "1", "--out", str(tmp_path)]) == 0
     assert {path.name for path in tmp_path.iterdir()} == {
@@ -50,6 +83,13 @@ def test_figures(tmp_path):
         (["solve", SITE, "--csv", f"{SITE}/a.csv"], "cannot write"),
         (["solve", LINKS, "--map", "a.png"], "needs positions"),
         (["solve", str(EXAMPLES / "workspace.mat")], "found Hc"),
+        (["solve", SITE, "--cu-min-rate", "40"], "lower --cu-min-rate or raise --cu-max-power-dbm"),
+        (["solve", SITE, "--d2d-required", "drones"], "did you mean 'drone'"),
+        (["solve", SITE, "--weight", "2"], "give --d2d-weight"),
+        (["solve", "--min-rate", "2"], "give --d2d-min-rate"),
+        (["solve", "--d2d-weight", "1;2"], "is not a number"),
+        (["solve", "--ad-hoc"], "--ad-hoc describes a file"),
+        (["solve", LINKS, "--d2d-path-loss", "28,40"], "a path loss is for positions"),
         (["figures", "--drops", "0"], "drops is 0"),
     ],
 )
