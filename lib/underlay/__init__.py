@@ -10,7 +10,7 @@ from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from underlay import experiments, paper
+from underlay import experiments, paper, setups
 from underlay.files.archive import save
 from underlay.files.load import load, load_many
 from underlay.methods import solve
@@ -48,6 +48,7 @@ __all__ = [
     "paper",
     "plots",
     "save",
+    "setups",
     "solve",
     "summarise",
     "sweep",

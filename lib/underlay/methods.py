@@ -12,6 +12,7 @@ from underlay.model.checks import InputError
 from underlay.model.feasibility import require_feasible
 from underlay.model.network import Network
 from underlay.optimum.search import local_search
+from underlay.optimum.wmmse import wmmse
 from underlay.paper.alternating import alternating
 from underlay.paper.options import Options, options_from
 from underlay.paper.relaxation import relaxation
@@ -27,21 +28,25 @@ METHODS: dict[str, Callable[[Network, np.random.Generator, Options], Allocation]
     "random-assignment": random_assignment,
     "relaxation": relaxation,
     "local-search": local_search,
+    "wmmse": wmmse,
 }
 
 
 def solve(
     net: Network, method: Method = "alternating", backend: str = "native", seed: int = 0, **options: Any
 ) -> Allocation:
-    """A feasible allocation for problem (4).
+    """A feasible allocation for problem (4), with whatever the network adds to it.
 
     method: "alternating" (the paper's), "matching" (Scheme 1), "random-matching" (Scheme 2),
-        "random-assignment" (Scheme 3), "relaxation", "local-search", or a function (net, rng) -> Allocation,
-        whose answer is checked again.
+        "random-assignment" (Scheme 3), "relaxation", "local-search", "greedy", "wmmse", or a function
+        (net, rng) -> Allocation, whose answer is checked again.
     backend: "native" or "cvxpy", the solver of (15).
     seed: for the methods that draw at random.
-    options: tolerance=1e-3 and max_iterations=50 (epsilon and L of Table I), max_newton_steps=100, and
-        time_limit_s=60 for "local-search".
+    options: tolerance=1e-3 and max_iterations=50 (epsilon and L of Table I), max_newton_steps=100,
+        wmmse_rounds=100, and time_limit_s=60 for "local-search".
+
+    A method that cannot honour one of the network's constraints raises `InputError`, and names those that can.
+    `InfeasibleError` says that no allocation exists, or that this method found none for the required pairs.
     """
     settings = options_from({"backend": backend, **options})
     rng = np.random.default_rng(checks.whole_number("seed", seed, 0))

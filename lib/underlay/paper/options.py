@@ -18,6 +18,7 @@ class Options:
     tolerance: epsilon of Table I, as a share of the power limit.
     max_iterations: L of Table I.
     max_newton_steps: the cap on one cold interior-point solve in the compiled kernels.
+    wmmse_rounds: how many rounds WMMSE runs.
     time_limit_s: for local search and the certificate.
     gap: what the certificate aims for.
     """
@@ -26,13 +27,14 @@ class Options:
     tolerance: float = 1e-3
     max_iterations: int = 50
     max_newton_steps: int = 100
+    wmmse_rounds: int = 100
     time_limit_s: float = 60.0
     gap: float = 0.005
 
     def __post_init__(self) -> None:
         values = vars(self)
         checks.one_of("backend", self.backend, ("native", "cvxpy"))
-        for name in ("max_iterations", "max_newton_steps"):
+        for name in ("max_iterations", "max_newton_steps", "wmmse_rounds"):
             values[name] = checks.whole_number(name, values[name], 1)
         for name in ("tolerance", "gap", "time_limit_s"):
             if not (name == "time_limit_s" and isinstance(values[name], float) and values[name] == math.inf):

@@ -1,6 +1,7 @@
 """Pictures of one network: where users stand, what they get, and how Algorithm 1 got there."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -13,16 +14,18 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from underlay.model.allocation import Allocation
+from underlay.model.allocation import SILENT_RATE, Allocation
 from underlay.model.checks import InputError
 from underlay.model.layout import Layout
 from underlay.model.network import Network
 from underlay.model.units import w_to_dbm
-from underlay.paper.equations import checked_powers
+from underlay.paper.equations import checked_powers, rates
 from underlay.paper.power_control import History
 from underlay.plots.style import COLUMN_IN, MARKERS, PALETTE, SUM_RATE, canvas, plain, styled
 
 _MAX_LABELS = 40
+_ROAD_ASPECT = 0.1  # A map this narrow is stretched, or its markers would cover each other.
+_ROOM_FOR_MARKS_PT = 200  # The width that the bars' names and marks share.
 _SIDES = {(0, 1): "center", (0, -1): "center", (1, 0): "left", (-1, 0): "right"}
 _SHOWN_RANGE_DB = 60
 _OFF_COLOUR = "0.55"
@@ -35,7 +38,9 @@ def _colours(subchannel: ArrayLike) -> list[str]:
 
 
 def _user_names(net: Network) -> list[str]:
-    return [*(f"CU {plain(name)}" for name in net.cu_ids), *map(plain, net.pair_ids)]
+    """The CUs, if there are any, then the pairs."""
+    cu_ids = () if net.is_ad_hoc else net.cu_ids
+    return [*(f"CU {plain(name)}" for name in cu_ids), *map(plain, net.pair_ids)]
 
 
 def _label_users(ax: Axes, names: list[str], layout: Layout) -> None:
@@ -55,7 +60,10 @@ def _label_users(ax: Axes, names: list[str], layout: Layout) -> None:
 
 @styled()
 def cell_map(subject: Network | Allocation, ax: Axes | None = None) -> Figure:
-    """The users from above. Each CU has its subchannel's colour, as do the pairs that an allocation puts there."""
+    """The users from above. Each CU has its subchannel's colour, as do the pairs that an allocation puts there.
+
+    A network without positions is an `InputError`.
+    """
     net = subject.network if isinstance(subject, Allocation) else subject
     if net.layout is None:
         raise InputError("this network has gains but no positions; a map needs a drop or a file of positions")
@@ -69,12 +77,16 @@ def cell_map(subject: Network | Allocation, ax: Axes | None = None) -> Figure:
     ax.scatter(
         layout.rx_m[:, 0], layout.rx_m[:, 1], s=10, facecolors="white", edgecolors=colours, linewidths=0.8, zorder=2
     )
-    cu_colours = _colours(range(net.n_cus))
-    ax.scatter(layout.cu_m[:, 0], layout.cu_m[:, 1], s=36, c=cu_colours, marker="s", edgecolors="black", zorder=3)
-    ax.scatter(layout.bs_m[0], layout.bs_m[1], s=50, c="black", marker="^", zorder=3)
-    if net.n_cus + net.n_pairs <= _MAX_LABELS:
-        _label_users(ax, _user_names(net), layout)
-    key = [("base station", "^", "black"), ("CU", "s", "black"), ("pair's tx", "o", "black"), ("its rx", "o", "white")]
+    key = [("pair's tx", "o", "black"), ("its rx", "o", "white")]
+    if not net.is_ad_hoc:
+        cu_colours = _colours(range(net.n_cus))
+        ax.scatter(layout.cu_m[:, 0], layout.cu_m[:, 1], s=36, c=cu_colours, marker="s", edgecolors="black", zorder=3)
+        ax.scatter(layout.bs_m[0], layout.bs_m[1], s=50, c="black", marker="^", zorder=3)
+        key = [("base station", "^", "black"), ("CU", "s", "black"), *key]
+    names, extent_m = _user_names(net), np.ptp(np.vstack([layout.bs_m, layout.cu_m, layout.tx_m]), axis=0)
+    is_crowded_road = len(names) > _MAX_LABELS / 4 and extent_m.min() < _ROAD_ASPECT * extent_m.max()
+    if len(names) <= _MAX_LABELS and not is_crowded_road:
+        _label_users(ax, names, layout)
     handles = [Line2D([], [], ls="", marker=shape, mfc=fill, mec="black", label=name) for name, shape, fill in key]
     if isinstance(subject, Allocation):
         handles.append(Line2D([], [], ls="", marker="o", color=_OFF_COLOUR, label="silent"))
@@ -82,43 +94,55 @@ def cell_map(subject: Network | Allocation, ax: Axes | None = None) -> Figure:
         handles=handles, loc="lower center", bbox_to_anchor=(0.45, 1), ncols=5, columnspacing=0.6, handletextpad=0
     )
     ax.margins(0.08)
-    ax.set_aspect("equal", adjustable="datalim")
+    ax.set_aspect("auto" if is_crowded_road else "equal", adjustable="datalim")
     ax.set(xlabel="x (m)", ylabel="y (m)")
     return figure
 
 
 @styled()
 def user_rates(allocation: Allocation, ax: Axes | None = None) -> Figure:
-    """A bar for each user's rate, grouped and coloured by subchannel, with the CUs' floors marked."""
+    """A bar for each user's rate, grouped and coloured by subchannel, with the floors marked."""
     net, (figure, ax) = allocation.network, canvas(ax)
-    subchannel = np.r_[np.arange(net.n_cus), np.where(allocation.silent, -1, allocation.subchannel)]
+    n_cus = 0 if net.is_ad_hoc else net.n_cus
+    subchannel = np.r_[np.arange(n_cus), np.where(allocation.silent, -1, allocation.subchannel)]
     order = np.argsort(subchannel % (net.n_cus + 1), kind="stable")
     place = np.argsort(order)
-    bars = ax.bar(place, np.r_[allocation.cu_rate, allocation.d2d_rate], color=_colours(subchannel), linewidth=0)
-    for bar in bars[: net.n_cus]:
-        bar.set(edgecolor="black", linewidth=0.8)
-    ax.plot(
-        place[: net.n_cus], net.cu_min_rate, "_", color="black", markersize=8, markeredgewidth=1.5, label="CU's floor"
+    bars = ax.bar(
+        place, np.r_[allocation.cu_rate[:n_cus], allocation.d2d_rate], color=_colours(subchannel), linewidth=0
     )
+    for bar in bars[:n_cus]:
+        bar.set(edgecolor="black", linewidth=0.8)
+    size = min(8, _ROOM_FOR_MARKS_PT / len(place))
+    if n_cus:
+        ax.plot(place[:n_cus], net.cu_min_rate, "_", color="black", markersize=size, mew=1.5, label="CU's floor")
+    if (has_floor := net.d2d_min_rate > 0).any():
+        look: dict[str, Any] = {"mfc": "white", "mec": "black", "mew": 0.6, "markersize": min(size, 3)}
+        ax.plot(place[n_cus:][has_floor], net.d2d_min_rate[has_floor], "D", **look, label="pair's floor")
     names = _user_names(net)
     shown = place if len(names) <= _MAX_LABELS else place[:0]
-    ax.set_xticks(shown, names[: len(shown)], rotation=90, fontsize=6)
+    ax.set_xticks(shown, names[: len(shown)], rotation=90, fontsize=min(6, size))
     ax.grid(False, axis="x")
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1))
+    if n_cus or has_floor.any():
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2)
     ax.set(xlabel="Users, by subchannel (silent pairs last)", ylabel="Rate (bit/s/Hz)")
     return figure
 
 
 @styled()
 def power_map(net: Network, power_w: ArrayLike, ax: Axes | None = None) -> Figure:
-    """Every transmitter's power (N, M+1) on every subchannel. A cell 60 dB under the highest limit is blank."""
+    """Every transmitter's power (N, M+1) on every subchannel, in dBm.
+
+    A cell is blank if its link is silent and its power 60 dB under the highest limit.
+    """
     figure, ax = canvas(ax, 1.8)
-    top_dbm = float(w_to_dbm(net.max_power_w.max()))
-    power_dbm = w_to_dbm(checked_powers(net, power_w))
-    table = pd.DataFrame(power_dbm, list(map(plain, net.cu_ids)), ["CU", *map(plain, net.pair_ids)])
+    first = int(net.is_ad_hoc)  # Without CUs, column 0 is nobody's.
+    top_dbm = float(w_to_dbm(net.max_power_w[:, first:].max()))
+    power_dbm = w_to_dbm(checked_powers(net, power_w))[:, first:]
+    is_shown = (power_dbm > top_dbm - _SHOWN_RANGE_DB) | (rates(net, power_w)[:, first:] >= SILENT_RATE)
+    table = pd.DataFrame(power_dbm, list(map(plain, net.cu_ids)), ["CU", *map(plain, net.pair_ids)][first:])
     sns.heatmap(
-        table.where(power_dbm > top_dbm - _SHOWN_RANGE_DB),
-        vmin=top_dbm - _SHOWN_RANGE_DB,
+        table.where(is_shown),
+        vmin=power_dbm[is_shown].min(initial=top_dbm - _SHOWN_RANGE_DB),
         vmax=top_dbm,
         cmap="crest",
         linewidths=0.5,
@@ -126,7 +150,7 @@ def power_map(net: Network, power_w: ArrayLike, ax: Axes | None = None) -> Figur
         ax=ax,
     )
     ax.grid(False)
-    ax.set(xlabel="Transmitter: the subchannel's CU, then the pairs", ylabel="Subchannel")
+    ax.set(xlabel="Pair" if net.is_ad_hoc else "Transmitter: the subchannel's CU, then the pairs", ylabel="Subchannel")
     return figure
 
 
@@ -135,10 +159,11 @@ def convergence(histories: Mapping[str, History]) -> Figure:
     """The objective and the step size at each iteration, for runs of Algorithm 1 under their labels."""
     figure, (top, bottom) = plt.subplots(2, sharex=True, figsize=(COLUMN_IN, 3.4))
     for (label, history), marker in zip(histories.items(), MARKERS * len(histories), strict=False):
-        top.plot(history.sum_rate, marker=marker, markersize=2.5, label=f"{plain(label)}: {history.status}")
+        top.plot(history.objective, marker=marker, markersize=2.5, label=f"{plain(label)}: {history.status}")
         bottom.semilogy(1 + np.arange(len(history.step_size)), history.step_size, marker=marker, markersize=2.5)
     top.legend()
-    top.set(ylabel=SUM_RATE)
+    is_weighted = any(not np.array_equal(history.objective, history.sum_rate) for history in histories.values())
+    top.set(ylabel="Weighted sum rate" if is_weighted else SUM_RATE)
     bottom.set(xlabel="Iteration", ylabel="Step (share of power limit)")
     bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
     return figure

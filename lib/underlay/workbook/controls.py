@@ -56,8 +56,10 @@ def explorer() -> Any:
         "n_pairs": widgets.IntSlider(12, 0, 30, description="pairs, M", **slider),
         "max_pair_distance_m": widgets.IntSlider(50, 5, 250, 5, description="pair distance (m)", **slider),
         "cu_min_rate": widgets.FloatSlider(1, min=0, max=30, step=0.5, description="floor (bit/s/Hz)", **slider),
-        # The relaxation is too slow to follow a slider.
-        "method": widgets.Dropdown(options=[m for m in METHODS if m != "relaxation"], description="method", **look),
+        # The relaxation is too slow to follow a slider, and WMMSE takes only one subchannel.
+        "method": widgets.Dropdown(
+            options=[m for m in METHODS if m not in ("relaxation", "wmmse")], description="method", **look
+        ),
     }
     picture, message = widgets.Image(format="png", layout={"width": "100%", "max_width": "910px"}), widgets.HTML()
 
