@@ -68,6 +68,14 @@ def test_the_weighted_objective_never_falls(seed):
     assert np.diff((paper.rates(net, levels * net.max_power_w) * weight).sum(axis=(1, 2))).min() > -1e-7
 
 
+@pytest.mark.parametrize("decades", [6, 20])
+def test_weights_of_very_different_sizes_do_not_stall_the_solver(decades):
+    for seed in range(15):
+        weight = 10 ** np.random.default_rng(seed).uniform(0, decades, 13)
+        steps = paper.steps(ul.Scenario(10, 3, cu_weight=weight[:3], d2d_weight=weight[3:]).drop(seed))
+        assert "solver stalled" not in (steps.step_2.status, steps.step_4.status)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_the_back_ends_take_the_same_weighted_steps(seed):
     net = weighted_drop(seed)

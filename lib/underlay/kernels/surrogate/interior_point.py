@@ -21,6 +21,7 @@ from underlay.kernels.surrogate.linear_algebra import cholesky, dot, substitute
 
 _GAP_TOLERANCE = 1e-10  # Mean complementarity, in nats.
 _RESIDUAL_TOLERANCE = 1e-8
+_SMALL_WEIGHT = 1e-2  # Relative to a smaller weight, rounding alone would exceed that tolerance.
 
 
 class Problem(NamedTuple):
@@ -288,7 +289,8 @@ def _residuals(problem: Problem, cost: Floats, at: Point, work: Working, miss: P
         worst = max(worst, abs(miss.slack[i]))
     for n in range(len(problem.size)):
         for r in range(problem.size[n]):
-            worst = max(worst, abs(at.y[n, r] * at.u[n, r] / problem.weight[n, r] - 1))
+            weight = problem.weight[n, r]
+            worst = max(worst, abs(at.y[n, r] * at.u[n, r] - weight) / max(weight, _SMALL_WEIGHT))
         for a in range(work.n_active[n]):
             j = work.active[n, a]
             gain = at.z[n, j]
