@@ -1,4 +1,4 @@
-"""The first call of every notebook."""
+"""The first call of every notebook, and the files that a checkout adds to it."""
 
 import ast
 from pathlib import Path
@@ -9,17 +9,25 @@ import pandas as pd
 from underlay.model import checks
 from underlay.model.checks import InputError
 from underlay.plots.style import use_style
+from underlay.workbook.checking import run_solution
 
 _INJECTED_CELL = "# Parameters\n"  # How papermill opens the cell that it adds after the defaults.
+_SHOWN_WIDTH_PX = 525  # That of a figure drawn in the notebook.
 
 
 def begin() -> None:
-    """Set the style of figures and tables, and refuse a papermill parameter of unknown name or wrong type."""
+    """Set the style of figures and tables, and define the `%%solution` magic.
+
+    Raises InputError for a papermill parameter of unknown name or wrong type.
+    """
     from IPython import get_ipython
 
     use_style()
     pd.set_option("display.precision", 3, "display.max_colwidth", None)
-    cells = getattr(get_ipython(), "user_ns", {}).get("In", [])
+    if (shell := get_ipython()) is None:
+        return
+    shell.register_magic_function(run_solution, "cell", "solution")
+    cells = shell.user_ns.get("In", [])
     for defaults, injected in zip(cells, cells[1:], strict=False):
         if injected.startswith(_INJECTED_CELL):
             check_parameters(defaults, injected)
@@ -43,6 +51,23 @@ def checkout_file(name: str) -> Path:
         if (folder / name).is_file():
             return folder / name
     raise InputError(f"{name} was not found; run the notebook inside a checkout of the workbook")
+
+
+def full_scale(name: str, figures_dir: str = "") -> Any:
+    """What `make figures` wrote as `name`, to display: a picture for a .png and a DataFrame for a .csv.
+
+    It is read from `figures_dir`, or else from the checkout's figures/. Where there is none, as in a notebook
+    that was copied elsewhere, the result is a note that says so.
+    """
+    from IPython.display import Image, Markdown
+
+    try:
+        path = Path(figures_dir, name) if figures_dir else checkout_file(f"figures/{name}")
+    except InputError:
+        return Markdown(f"*`figures/{name}` is not on this computer. It comes with the workbook's repository.*")
+    if path.suffix == ".csv":
+        return pd.read_csv(path)
+    return Image(path.read_bytes(), width=_SHOWN_WIDTH_PX, alt=f"{path.stem.replace('_', ' ')}, at full scale")
 
 
 def _assignments(source: str) -> dict[str, Any]:

@@ -1,0 +1,86 @@
+"""How a notebook says what it found, marks an exercise and runs a folded solution."""
+
+import io
+from collections.abc import Mapping
+from contextlib import redirect_stdout
+from html import escape
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+_RIGHT, _WRONG, _BLANK = "✓", "✗", "○"
+
+
+def confirm(finding: str, holds: ArrayLike) -> None:
+    """Print `finding` after a tick. Raises AssertionError unless `holds`, or every entry of it, is true."""
+    if not (np.size(holds) and np.all(holds)):
+        raise AssertionError(f"this does not hold: {finding}")
+    print(_RIGHT, finding)
+
+
+def check(
+    what: str,
+    answer: Any,
+    expected: ArrayLike | None = None,
+    *,
+    at_least: float | None = None,
+    rtol: float = 0.01,
+    atol: float = 1e-9,
+    mistakes: Mapping[str, ArrayLike] | None = None,
+) -> None:
+    """Print whether a reader's `answer` for `what` is right, and if not, how it is off. No answer makes it raise.
+
+    answer: a number or an array; `...` or None stands for an exercise not yet tried.
+    expected: the right value, met within `rtol` of it plus `atol`. It is not printed beside a wrong answer.
+    at_least: in place of `expected`, the least value that counts. TypeError unless just one of the two is given.
+    mistakes: advice, and the wrong answer that earns it, such as {"that is in nats": 1.13}.
+    """
+    target = at_least if expected is None else expected
+    if target is None or (expected is not None and at_least is not None):
+        raise TypeError("give check either expected or at_least")
+    if answer is None or answer is ...:
+        print(_BLANK, f"{what}: no answer yet")
+        return
+    try:
+        given, wanted = np.asarray(answer, float), np.asarray(target, float)
+    except (TypeError, ValueError):
+        print(_WRONG, f"{what}: {answer!r:.60} is not a number or an array of numbers")
+        return
+    if given.shape != wanted.shape:
+        print(_WRONG, f"{what}: the answer has shape {given.shape}, and should have {wanted.shape}")
+        return
+
+    is_right = np.isclose(given, wanted, rtol, atol) if at_least is None else given >= wanted
+    if is_right.all():
+        print(_RIGHT, f"{what}: {_shown(given)}, which is right")
+        return
+    first = tuple(np.argwhere(~is_right)[0].tolist())
+    fault = "not a number" if np.isnan(given[first]) else "too low" if given[first] < wanted[first] else "too high"
+    where = f"{is_right.sum()} of {given.size} entries are right; entry {list(first)} is " if given.ndim else ""
+    advice = [f"; {text}" for text, value in (mistakes or {}).items() if np.allclose(given, value, rtol, atol)]
+    print(_WRONG, f"{what}: {where}{given[first]:.4g}, which is {fault}{''.join(advice)}")
+
+
+def run_solution(_title: str, source: str) -> None:
+    """The `%%solution` magic: run a cell on a copy of the reader's names, and show what it prints in a fold.
+
+    JupyterLab unfolds a cell's output whenever the cell runs, so the fold has to be part of the output.
+    """
+    from IPython import get_ipython
+    from IPython.display import display
+
+    shell: Any = get_ipython()
+    with redirect_stdout(io.StringIO()) as printed:
+        exec(compile(source, "<solution>", "exec"), dict(shell.user_ns))
+    text = printed.getvalue().rstrip()
+    if any(line.startswith((_WRONG, _BLANK)) for line in text.splitlines()):
+        raise AssertionError(f"the solution fails its own check:\n{text}")
+    html = f"<details><summary>What the solution prints</summary><pre>{escape(text)}</pre></details>"
+    display({"text/html": html, "text/plain": text}, raw=True)
+
+
+def _shown(values: np.ndarray) -> str:
+    if values.size > 6:
+        return f"an array of shape {values.shape}"
+    return ", ".join(f"{value:.4g}" for value in values.ravel())
