@@ -29,7 +29,7 @@ LAYERS = {
     "studies": {"model", "paper", "optimum", "methods"},
     "experiments": {"model", "paper", "studies"},
     "plots": {"model", "paper", "studies"},
-    "workbook": {"model", "optimum", "methods", "plots"},
+    "workbook": {"model", "paper", "optimum", "methods", "plots"},
 }
 ENTRY_POINTS = {"__init__", "cli"}  # They may import anything, and nothing imports them.
 
