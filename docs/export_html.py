@@ -31,7 +31,7 @@ math[display="block"] {margin: 0.8em 0; font-size: 1.15em}
 {%- endblock -%}
 {%- block codecell -%}
 {%- if "solution" in cell.metadata.get("tags", []) -%}
-<details><summary>Solution</summary>{{ super() }}</details>
+<details><summary>The code of the solution</summary>{{ super() }}</details>
 {%- else -%}{{ super() }}{%- endif -%}
 {%- endblock -%}
 """

@@ -15,7 +15,7 @@ from support import ROOT
 
 pytestmark = pytest.mark.browser
 SCREENSHOTS = ROOT / "build" / "screenshots"
-NOTEBOOKS = sorted(path.name for path in (ROOT / "notebooks").glob("*.ipynb"))
+GUIDE, *NOTEBOOKS = sorted(path.name for path in (ROOT / "notebooks").glob("*.ipynb"))
 SETTINGS = {
     "notebook-extension/tracker": {"windowingMode": "none", "scrollPastEnd": False},
     "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
@@ -64,29 +64,59 @@ def page():
         browser.close()
 
 
+def bottom(page):
+    last = page.locator(".jp-Cell").last.bounding_box()
+    return last["y"] + last["height"]
+
+
+def run_all(page):
+    expect(page.locator(".jp-Notebook-ExecutionIndicator[data-status='idle']")).to_be_visible(timeout=60_000)
+    page.get_by_role("menuitem", name="Run", exact=True).click()
+    page.get_by_text("Run All Cells", exact=True).click()
+
+
 @pytest.mark.parametrize("name", NOTEBOOKS)
 def test_a_notebook_reads_well(lab, page, name):
-    page.set_viewport_size({"width": 1350, "height": 9000})
+    page.set_viewport_size({"width": 1350, "height": 16000})
     page.goto(lab(name))
     expect(page.locator(".jp-RenderedMarkdown h2", has_text="Result")).to_be_visible(timeout=60_000)
+    expect(page.locator(".jp-Notebook details[open]")).to_have_count(0)
+    page.evaluate("document.querySelectorAll('.jp-Notebook details').forEach(fold => fold.open = true)")
     prose = page.locator(".jp-MarkdownCell .jp-RenderedMarkdown")
     expect(prose.filter(has_text="$")).to_have_count(0, timeout=30_000)  # Every formula has been typeset.
     expect(page.locator("mjx-merror, .jp-RenderedText[data-mime-type*='stderr']")).to_have_count(0)
     assert page.locator(".jp-InputPlaceholder").count() >= 2, "the solutions are folded"
     page.wait_for_function("[...document.querySelectorAll('.jp-Cell img')].every(image => image.naturalWidth > 0)")
     assert max(output.bounding_box()["height"] for output in page.locator(".jp-OutputArea-child").all()) < 800
-    last = page.locator(".jp-Cell").last.bounding_box()
+    page.screenshot(path=SCREENSHOTS / f"{name[:-6]}.png", clip={"x": 0, "y": 0, "width": 1350, "height": bottom(page)})
+
+
+def test_the_guide_fits_one_screen(lab, page):
+    page.goto(lab(GUIDE))
+    expect(page.get_by_role("link", name="1. The system model").first).to_be_visible(timeout=60_000)
     page.screenshot(
-        path=SCREENSHOTS / f"{name[:-6]}.png",
-        clip={"x": 0, "y": 0, "width": 1350, "height": last["y"] + last["height"]},
+        path=SCREENSHOTS / f"{GUIDE[:-6]}.png", clip={"x": 0, "y": 0, "width": 1350, "height": bottom(page)}
     )
+    assert bottom(page) <= 1080
+
+
+def test_an_exercise_is_marked_and_its_solution_stays_folded(lab, page):
+    page.set_viewport_size({"width": 1350, "height": 9000})
+    page.goto(lab("01_system_model.ipynb"))
+    answer = page.locator(".jp-CodeCell", has_text="check_edge_rate(edge_rate)")
+    answer.locator(".cm-content").fill("edge_rate = 1.13\ncheck_edge_rate(edge_rate)", timeout=60_000)
+    run_all(page)
+    expect(answer).to_contain_text("too low; use log2", timeout=180_000)
+    expect(page.locator(".jp-InputPrompt", has_text="*")).to_have_count(0, timeout=60_000)
+    solved = page.locator(".jp-OutputArea pre", has_text="1.631, which is right")
+    expect(solved).to_be_hidden()
+    page.get_by_text("What the solution prints").first.click()
+    expect(solved).to_be_visible()
 
 
 def test_the_explorer_follows_its_controls(lab, page):
     page.goto(lab("10_explorer.ipynb"))
-    expect(page.locator(".jp-Notebook-ExecutionIndicator[data-status='idle']")).to_be_visible(timeout=60_000)
-    page.get_by_role("menuitem", name="Run", exact=True).click()
-    page.get_by_text("Run All Cells", exact=True).click()
+    run_all(page)
     picture = page.locator("img.widget-image")
     expect(picture).to_be_visible(timeout=180_000)
     expect(page.locator(".jp-InputPrompt", has_text="*")).to_have_count(0, timeout=120_000)
@@ -97,17 +127,21 @@ def test_the_explorer_follows_its_controls(lab, page):
         readout.fill(value)
         readout.press("Enter")
 
-    for change in (
-        lambda: type_in("pairs, M", "20"),
-        lambda: page.select_option(".widget-dropdown select", "local-search"),
-    ):
+    def redraws(change, *arguments):
         before = picture.get_attribute("src")
-        change()
-        expect(picture).not_to_have_attribute("src", before)
-    page.screenshot(path=SCREENSHOTS / "explorer.png")
+        change(*arguments)
+        expect(picture).not_to_have_attribute("src", before, timeout=120_000)
 
-    type_in("floor", "30")
-    expect(page.get_by_role("alert").filter(has_text="missed its floor")).to_be_visible()
+    redraws(type_in, "pairs, M", "30")
+    redraws(page.select_option, ".widget-dropdown select", "local-search")
+    redraws(page.get_by_label("show the bound").check)
+    page.screenshot(path=SCREENSHOTS / "explorer.png")
+    redraws(page.get_by_label("step through the iterates").check)
+    redraws(type_in, "iterate", "10")
+    page.screenshot(path=SCREENSHOTS / "explorer_iterates.png")
+
+    type_in("floor", "3")
+    expect(page.get_by_role("alert").filter(has_text="under its floor")).to_be_visible()
     expect(picture).to_be_hidden()
     expect(page.locator(".jp-RenderedText[data-mime-type*='stderr']")).to_have_count(0)
     page.screenshot(path=SCREENSHOTS / "explorer_infeasible.png")

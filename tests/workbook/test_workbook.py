@@ -1,7 +1,6 @@
-"""The notebooks' shape and helpers. nbval runs the notebooks themselves, solutions included."""
+"""The notebooks' shape. nbval runs the notebooks themselves, solutions included."""
 
 import ast
-import os
 import re
 import subprocess
 import sys
@@ -14,31 +13,82 @@ import underlay as ul
 from underlay import workbook
 from underlay.workbook.start import check_parameters
 
-NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+GUIDE, *LESSONS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+FOLDING_TAGS = {"hide-input", "remove-input"}
+
+
+def tags(cell):
+    return set(cell.metadata.get("tags", []))
 
 
 def tagged(notebook, tag):
-    return [cell for cell in notebook.cells if tag in cell.metadata.get("tags", [])]
+    return [cell for cell in notebook.cells if tag in tags(cell)]
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_is_fit_to_teach_from(path):
-    notebook = nbformat.read(path, 4)
-    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+def printed(cell):
+    return "".join(output.get("text") or output.get("data", {}).get("text/plain", "") for output in cell.outputs)
+
+
+@pytest.fixture(params=LESSONS, ids=lambda path: path.stem)
+def path(request):
+    return request.param
+
+
+@pytest.fixture
+def notebook(path):
+    return nbformat.read(path, 4)
+
+
+def test_a_notebook_has_its_place_in_the_course(path, notebook):
     assert re.search(r"\*\*.+\?\*\*", notebook.cells[0].source), "it opens with its question"
-    following = NOTEBOOKS[(NOTEBOOKS.index(path) + 1) % len(NOTEBOOKS)]
+    following = [*LESSONS, GUIDE][LESSONS.index(path) + 1]
     assert f"({following.name})" in notebook.cells[-1].source
+    assert f"({path.name})" in nbformat.read(GUIDE, 4).cells[0].source, "the guide lists it"
+    prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+    for target in re.findall(r"\]\(([^):#]+)[#)]", prose):
+        assert (path.parent / target).exists(), target
 
+
+def test_a_notebook_starts_with_its_parameters(notebook):
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     (parameters,) = tagged(notebook, "parameters")
     defaults = {node.targets[0].id: ast.literal_eval(node.value) for node in ast.parse(parameters.source).body}
     assert not any(defaults.get(name) for name in ("figures_dir", "results_dir", "cache")), "it writes nothing unasked"
     assert parameters is code[0]
     assert "workbook.begin()" in code[1].source
 
-    solutions = tagged(notebook, "solution")
-    assert 2 <= len(solutions) <= 3
-    assert all(cell.metadata.jupyter.source_hidden and not cell.outputs for cell in solutions)
 
+def test_each_exercise_has_a_hint_a_checker_and_a_solution(notebook):
+    places = [place for place, cell in enumerate(notebook.cells) if "solution" in tags(cell)]
+    assert 2 <= len(places) <= 3
+    for number, place in enumerate(places, start=1):
+        question, answer, prose, solution = notebook.cells[place - 3 : place + 1]
+        assert question.source.startswith(f"**{number}.")
+        assert "<details><summary>Hint</summary>" in question.source
+        assert "answer" in tags(answer)
+        assert "no answer yet" in printed(answer)
+        assert prose.source.startswith("<details><summary>Solution</summary>")
+        assert solution.source.startswith(f"%%solution {number}")
+        assert "hide-input" in tags(solution)
+        assert "which is right" in printed(solution), "it passes the reader's checker"
+        (output,) = solution.outputs
+        assert output.data["text/html"].startswith("<details>")
+
+
+def test_plumbing_is_folded_and_checks_show_their_findings(notebook):
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            is_folded = bool(tags(cell) & FOLDING_TAGS)
+            assert is_folded == cell.metadata.get("jupyter", {}).get("source_hidden", False), "in every viewer alike"
+            if is_folded:
+                assert cell.source.startswith(("# ", "%%solution")), "JupyterLab shows the first line"
+            else:
+                assert not re.search(r"plots\.save|^Markdown\(", cell.source, re.MULTILINE), cell.source
+                assert "workbook.begin()" in cell.source or not re.search(r"^assert ", cell.source, re.MULTILINE)
+
+
+def test_the_stored_outputs_are_whole(path, notebook):
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1)), "run `make notebooks`"
     outputs = [output for cell in code for output in cell.outputs]
     assert not [output for output in outputs if output.output_type == "error" or output.get("name") == "stderr"]
@@ -47,6 +97,11 @@ def test_a_notebook_is_fit_to_teach_from(path):
             assert sum("image/png" in output.get("data", {}) for output in cell.outputs) == 1, cell.source
     assert "widgets" not in notebook.metadata
     assert path.stat().st_size < 600_000
+
+
+def test_notebook_9_holds_the_example_file():
+    notebook = nbformat.read(ROOT / "notebooks" / "09_your_own.ipynb", 4)
+    assert any((EXAMPLES / "site.csv").read_text() in cell.source for cell in notebook.cells)
 
 
 def test_parameters_are_checked():
@@ -58,7 +113,7 @@ def test_parameters_are_checked():
 
 
 def test_papermill_fails_on_a_misspelt_parameter(tmp_path):
-    command = [sys.executable, "-m", "papermill", NOTEBOOKS[0], tmp_path / "out.ipynb", "-p", "sead", "1"]
+    command = [sys.executable, "-m", "papermill", LESSONS[0], tmp_path / "out.ipynb", "-p", "sead", "1"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert done.returncode != 0
     assert "did you mean 'seed'" in done.stderr
@@ -69,26 +124,11 @@ def test_checkout_files_are_found_from_anywhere(tmp_path, monkeypatch):
     assert workbook.checkout_file("examples/site.csv").samefile(EXAMPLES / "site.csv")
 
 
-def test_the_explorer_redraws_and_shows_errors_in_place(monkeypatch):
-    monkeypatch.delenv("UNDERLAY_STATIC", raising=False)
-    explorer = workbook.explorer()
-    box, message, picture = explorer.children
-    seed, pairs, distance, floor, method = box.children
-    assert explorer._repr_mimebundle_()["image/png"].startswith(b"\x89PNG")
-    pictures = {bytes(picture.value)}
-    for control, value in ((seed, 1), (pairs, 20), (distance, 100), (floor, 2), (method, "matching")):
-        control.value = value
-        pictures.add(bytes(picture.value))
-    assert len(pictures) == 6
-    floor.value = floor.max
-    assert ("missed its floor" in message.value, picture.layout.display) == (True, "none")
-    floor.value = 1
-    assert (message.value, picture.layout.display) == ("", None)
-
-
-def test_headless_runs_get_a_picture(monkeypatch):
-    monkeypatch.setitem(os.environ, "UNDERLAY_STATIC", "1")
-    assert workbook.explorer().data.startswith(b"\x89PNG")
+def test_full_scale_results_are_shown_or_said_to_be_missing(tmp_path):
+    assert workbook.full_scale("figure_1.png").data == (ROOT / "figures" / "figure_1.png").read_bytes()
+    assert "is not on this computer" in workbook.full_scale("figure_9.png").data
+    (tmp_path / "claims.csv").write_text("claim,verdict\nmine,holds\n")
+    assert workbook.full_scale("claims.csv", str(tmp_path))["claim"].tolist() == ["mine"]
 
 
 def test_exported_pages_stand_alone(tmp_path):
@@ -100,5 +140,5 @@ def test_exported_pages_stand_alone(tmp_path):
         for target in re.findall(r'(?:href|src)="([^":#]+)["#]', html):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
     first = (tmp_path / "notebooks" / "01_system_model.html").read_text("utf-8")
-    assert first.count("<details>") == 2
+    assert first.count("<summary>Solution</summary>") == 2
     assert "<mfrac>" in first
