@@ -11,22 +11,23 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from underlay.model import checks
 from underlay.model.allocation import SILENT_RATE, Allocation
 from underlay.model.checks import InputError
-from underlay.model.layout import Layout
 from underlay.model.network import Network
 from underlay.model.units import w_to_dbm
 from underlay.paper.equations import checked_powers, rates
 from underlay.paper.power_control import History
+from underlay.plots.labels import Labels
 from underlay.plots.style import COLUMN_IN, MARKERS, PALETTE, SUM_RATE, canvas, plain, styled
 
 _MAX_LABELS = 40
 _ROAD_ASPECT = 0.1  # A map this narrow is stretched, or its markers would cover each other.
 _ROOM_FOR_MARKS_PT = 200  # The width that the bars' names and marks share.
-_SIDES = {(0, 1): "center", (0, -1): "center", (1, 0): "left", (-1, 0): "right"}
 _SHOWN_RANGE_DB = 60
 _OFF_COLOUR = "0.55"
 # The easiest to tell apart come first. Grey means "off".
@@ -43,31 +44,23 @@ def _user_names(net: Network) -> list[str]:
     return [*(f"CU {plain(name)}" for name in cu_ids), *map(plain, net.pair_ids)]
 
 
-def _label_users(ax: Axes, names: list[str], layout: Layout) -> None:
-    """Put each transmitter's name on whichever side is farthest from the markers and the names so far."""
-    senders_m = np.vstack([layout.cu_m, layout.tx_m])
-    taken_m = np.vstack([senders_m, layout.rx_m, layout.bs_m])
-    reach_m = 0.05 * np.ptp(taken_m, axis=0).max()
-    for name, position_m in zip(names, senders_m, strict=True):
-        places_m = position_m + reach_m * np.array(list(_SIDES))
-        others_m = taken_m[(taken_m != position_m).any(axis=1)]
-        clearance_m = np.linalg.norm(places_m[:, None] - others_m, axis=2).min(axis=1, initial=2 * reach_m)
-        side = clearance_m.argmax()
-        (x, y), alignment = list(_SIDES.items())[side]
-        ax.annotate(name, position_m, (5 * x, 7 * y), textcoords="offset points", size=6, ha=alignment, va="center")
-        taken_m = np.vstack([taken_m, places_m[side]])
-
-
 @styled()
-def cell_map(subject: Network | Allocation, ax: Axes | None = None) -> Figure:
+def cell_map(subject: Network | Allocation, ax: Axes | None = None, *, cell_radius_m: float | None = None) -> Figure:
     """The users from above. Each CU has its subchannel's colour, as do the pairs that an allocation puts there.
 
-    A network without positions is an `InputError`.
+    cell_radius_m: draws the cell's edge, this far from the base station.
+
+    A network without positions is an `InputError`, as is an edge for one without a base station.
     """
     net = subject.network if isinstance(subject, Allocation) else subject
     if net.layout is None:
         raise InputError("this network has gains but no positions; a map needs a drop or a file of positions")
+    if cell_radius_m is not None and net.is_ad_hoc:
+        raise InputError("an ad hoc network has no base station to draw a cell around; leave out cell_radius_m")
     layout, (figure, ax) = net.layout, canvas(ax, 3.6)
+    if cell_radius_m is not None:
+        radius_m = checks.real_number("cell_radius_m", cell_radius_m, "positive")
+        ax.add_patch(Circle(tuple(layout.bs_m), radius_m, fill=False, edgecolor=_OFF_COLOUR, linestyle="--"))
     subchannel = np.full(net.n_pairs, -1)
     if isinstance(subject, Allocation):
         subchannel = np.where(subject.silent, -1, subject.subchannel)
@@ -86,7 +79,8 @@ def cell_map(subject: Network | Allocation, ax: Axes | None = None) -> Figure:
     names, extent_m = _user_names(net), np.ptp(np.vstack([layout.bs_m, layout.cu_m, layout.tx_m]), axis=0)
     is_crowded_road = len(names) > _MAX_LABELS / 4 and extent_m.min() < _ROAD_ASPECT * extent_m.max()
     if len(names) <= _MAX_LABELS and not is_crowded_road:
-        _label_users(ax, names, layout)
+        senders_m = np.vstack([layout.cu_m, layout.tx_m])
+        ax.add_artist(Labels(ax, names, senders_m, np.vstack([senders_m, layout.rx_m, layout.bs_m])))
     handles = [Line2D([], [], ls="", marker=shape, mfc=fill, mec="black", label=name) for name, shape, fill in key]
     if isinstance(subject, Allocation):
         handles.append(Line2D([], [], ls="", marker="o", color=_OFF_COLOUR, label="silent"))

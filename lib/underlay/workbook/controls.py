@@ -117,7 +117,7 @@ def _allocation_picture(net: Network, method: str, seed: int, certificate: Certi
     allocation = solve(net, method, seed=seed)
     # Fixed margins draw twice as fast as a layout engine, and keep the axes still between redraws.
     figure = plt.figure(figsize=_SIZE_IN, layout="none")
-    cell_map(allocation, figure.add_axes((0.085, 0.13, 0.37, 0.72)))
+    cell_map(allocation, figure.add_axes((0.085, 0.13, 0.37, 0.72)), cell_radius_m=Scenario.cell_radius_m)
     user_rates(allocation, figure.add_axes((0.54, 0.2, 0.45, 0.65)))
     title = f"{method}: sum rate {allocation.sum_rate:.1f} bit/s/Hz"
     if certificate:
