@@ -105,4 +105,7 @@ def test_mistakes(path):
         ul.load_many(path, axes="n,rx,tx")
     with pytest.raises(ul.InputError, match="did you mean 'unit'"):
         ul.load_many(path, units="db")
+    for keywords in ({"d2d_weight": [[1, 2], [3]]}, {"d2d_weight": "x"}, {"axes": 5}, {"ad_hoc": np.ones(2)}):
+        with pytest.raises(ul.InputError, match=next(iter(keywords))):
+            ul.load_many(path, **keywords)
     assert len(ul.load_many(EXAMPLES / "site.csv")) == 1

@@ -53,13 +53,15 @@ def _solve(options: argparse.Namespace) -> None:
     formats = {"power_w": "{:.3g}".format, "max_power_w": "{:.3g}".format, "rate": "{:.3f}".format}
     table = allocation.to_frame().to_string(index=False, formatters=formats)
     admitted = f"{method} admits {allocation.admitted.sum()} of {net.n_pairs} pairs"
-    report = [net, table, allocation, f"{admitted}, and its objective is {allocation.objective:.6g}."]
-    if options.certify:
-        certificate = ul.certify(net, **settings)
-        share = allocation.objective / certificate.upper_bound if certificate.upper_bound else 1.0
-        report += [certificate, f"{method} reaches at least {share:.2%} of the optimum."]
     try:
-        print(*report, sep="\n\n", flush=True)
+        print(
+            net,
+            table,
+            allocation,
+            f"{admitted}, and its objective is {allocation.objective:.6g}.",
+            sep="\n\n",
+            flush=True,
+        )
     finally:  # Neither a closed pipe nor a file that cannot be written costs the other result.
         if options.csv:
             allocation.to_csv(options.csv)
@@ -67,6 +69,10 @@ def _solve(options: argparse.Namespace) -> None:
             from underlay.plots.style import write_image
 
             write_image(ul.plots.cell_map(allocation), options.map)
+    if options.certify:  # Last, since it is slow: interrupting it loses none of the above.
+        certificate = ul.certify(net, **settings)
+        share = allocation.objective / certificate.upper_bound if certificate.upper_bound else 1.0
+        print(f"\n{certificate}\n\n{method} reaches at least {share:.2%} of the optimum.", flush=True)
 
 
 def _figures(options: argparse.Namespace) -> None:

@@ -83,7 +83,7 @@ def _given(workspace: Workspace, request: Request, roles: Mapping[str, str]) -> 
     checks.require_type("variables", given, Mapping, "give a dict such as {'gains': 'H'}")
     known = {*workspace.shapes, *workspace.others}
     # An HDF5 path, /run/H, is run.H here.
-    given = {role: n if n in known else str(n).strip("/").replace("/", ".") for role, n in given.items()}
+    given = {role: n if str(n) in known else str(n).strip("/").replace("/", ".") for role, n in given.items()}
     for role, name in given.items():
         checks.one_of(f"role in variables{' of an ad hoc network' * bool(request.ad_hoc)}", role, roles)
         workspace.require(name)

@@ -1,8 +1,10 @@
 """What the caller of `load` said about a file, checked once."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from underlay.files.blocks import Axes
 from underlay.files.units import UNITS
@@ -66,7 +68,9 @@ def request_from(given: Mapping[str, Any], wants_many: bool) -> Request:
         about_file["unit"] = checks.one_of("unit", str(given["unit"]).lower(), UNITS)
     if "n_subchannels" in given:
         checks.whole_number("n_subchannels", given["n_subchannels"], 1)
-    if given.get("ad_hoc", False) not in (True, False):
+    if "axes" in given and not isinstance(given["axes"], Iterable):
+        raise InputError(f"axes is {given['axes']!r}; name them in the file's order, as in 'tx,rx,n'")
+    if np.ndim(ad_hoc := given.get("ad_hoc", False)) or ad_hoc not in (True, False):
         raise InputError(f"ad_hoc is {given['ad_hoc']!r}; give True or False")
     request = Request(given, wants_many, **about_file)
     checks.require_type("scenario", request.scenario, Scenario, "give underlay.Scenario(...)")

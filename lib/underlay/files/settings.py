@@ -10,6 +10,7 @@ from underlay.files.partial_network import Contents
 from underlay.files.request import SETTINGS, Request
 from underlay.files.units import doubt_about, refuse_amplifying
 from underlay.model import checks
+from underlay.model.checks import InputError
 from underlay.model.network import LIMITS, Network
 from underlay.model.scenario import Scenario
 
@@ -63,7 +64,10 @@ def _networks(contents: Contents, keywords: dict[str, Any]) -> Sequence[Network]
         if not np.iterable(keywords[name]):
             continue
         # A copy, since the networks are built later, when the caller may have changed the original.
-        values = shared[name] = np.array(keywords[name])
+        try:
+            values = shared[name] = np.array(keywords[name])
+        except ValueError:
+            raise InputError(f"{name} has rows of unequal length; give a rectangular array") from None
         n_users = {"cu": n_cus, "d2d": n_links - 1}.get(name.partition("_")[0])
         if values.shape != (n_users,) and len(stack) in values.shape:
             each[name] = np.moveaxis(shared.pop(name), values.shape.index(len(stack)), 0)
