@@ -143,7 +143,7 @@ def evaluate(net: Network, subchannel: ArrayLike, cu_power_w: ArrayLike | None, 
     d2d_w = checks.per_user("d2d_power_w", d2d_power_w, net.n_pairs, "non-negative") * (chosen >= 0)
     _require_limits(net._cus, cu_w, net.cu_max_power_w)  # C3
     _require_limits(net._pairs, d2d_w, net.d2d_max_power_w)  # C2
-    rate = link_rates(net, np.c_[cu_w, one_hot(chosen, net.n_cus) * d2d_w])
+    rate = link_rates(net, np.hstack([cu_w[:, None], one_hot(chosen, net.n_cus) * d2d_w]))
     cu_rate, d2d_rate = rate[:, 0], rate[:, 1:].sum(axis=0)
     _require_floors(net._cus, cu_rate, net.cu_min_rate, "raise its power, or lower the pairs' on its subchannel")  # C1
     if net._added_constraints:

@@ -57,7 +57,7 @@ def corner_levels(net: Network) -> tuple[Floats, Floats]:
     """
     base, burden = floor_level(net)[:, None], floor_burden(net)
     pair = np.divide(1 - base, burden, out=np.ones_like(burden), where=burden > 1 - base)
-    return np.stack([np.ones_like(pair), np.minimum(base + burden * pair, 1)]), np.stack([pair, pair])
+    return np.array([np.ones_like(pair), np.minimum(base + burden * pair, 1)]), np.array([pair, pair])
 
 
 def _edge_levels(cu: _Link, pair: _Link) -> tuple[Floats, Floats]:
