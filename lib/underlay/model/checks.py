@@ -68,8 +68,15 @@ def whole_number(name: str, value: Any, minimum: int) -> int:
     return int(value)
 
 
+def _is_plainly_valid(value: Any, sign: Sign) -> bool:
+    """A float that passes without the slower checks of an array, as most defaults do."""
+    return isinstance(value, float) and (0 < value < math.inf or (value == 0 and sign != "positive"))
+
+
 def real_number(name: str, value: Any, sign: Sign = "any", remedy: str = "") -> float:
     """`value` as a finite float of the given sign."""
+    if _is_plainly_valid(value, sign):
+        return float(value)
     array = real_array(name, value, sign, remedy)
     if array.ndim:
         raise InputError(f"{name} has shape {array.shape}; give one number")
@@ -103,9 +110,7 @@ def real_array(name: str, value: ArrayLike, sign: Sign = "any", remedy: str = ""
 def per_user(name: str, value: ArrayLike, users: int | Users, sign: Sign, remedy: str = "") -> Floats:
     """One value for all of `users`, or one for each, as a read-only array. `users` may be just their number."""
     count, named = (len(users.ids), users) if isinstance(users, Users) else (users, None)
-    if not (
-        isinstance(value, float) and (0 < value < math.inf or value == 0 and sign != "positive")
-    ):  # The common case needs no array checks.
+    if not _is_plainly_valid(value, sign):
         value = real_array(name, value, sign, remedy, named)
         if value.shape not in ((), (count,)):
             raise InputError(f"{name} has shape {value.shape}; give one number, or one for each of {count} users")
