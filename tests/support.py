@@ -11,7 +11,7 @@ import underlay as ul
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES, DATA = ROOT / "examples", ROOT / "tests" / "data"
-METHODS = ["alternating", "matching", "random-matching", "random-assignment", "relaxation", "local-search"]
+METHODS = ["alternating", "matching", "random-matching", "random-assignment", "relaxation", "local-search", "greedy"]
 
 
 def cell(*entries):

@@ -28,7 +28,7 @@ LAYERS = {
     "methods": {"model", "paper", "optimum"},
     "studies": {"model", "paper", "optimum", "methods"},
     "experiments": {"model", "paper", "studies"},
-    "plots": {"model", "paper", "studies"},
+    "plots": {"optimum", "model", "paper", "studies"},
     "workbook": {"model", "paper", "optimum", "methods", "plots"},
 }
 ENTRY_POINTS = {"__init__", "cli"}  # They may import anything, and nothing imports them.

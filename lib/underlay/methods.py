@@ -11,7 +11,7 @@ from underlay.model.allocation import Allocation, evaluate
 from underlay.model.checks import InputError
 from underlay.model.feasibility import require_feasible
 from underlay.model.network import Network
-from underlay.optimum.search import local_search
+from underlay.optimum.search import greedy, local_search
 from underlay.optimum.wmmse import wmmse
 from underlay.paper.alternating import alternating
 from underlay.paper.options import Options, options_from
@@ -28,6 +28,7 @@ METHODS: dict[str, Callable[[Network, np.random.Generator, Options], Allocation]
     "random-assignment": random_assignment,
     "relaxation": relaxation,
     "local-search": local_search,
+    "greedy": greedy,
     "wmmse": wmmse,
 }
 

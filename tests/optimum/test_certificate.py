@@ -1,14 +1,12 @@
 import dataclasses
 import functools
-import itertools
 
 import numpy as np
 import pytest
-from support import METHODS, exhaustive_optimum, grid_value, plain_sum_rate, wild_network
+from support import METHODS, exhaustive_optimum, plain_sum_rate, wild_network
 
 import underlay as ul
-from underlay.optimum import certificate, pricing
-from underlay.optimum.values import Sharing
+from underlay.optimum import proof as proving
 
 STARVED = [{"time_limit_s": 0}, {"time_limit_s": 0.01}, {"max_newton_steps": 1}, {"max_newton_steps": 3}]
 pytestmark = pytest.mark.filterwarnings("ignore:the native solver stalled")
@@ -29,18 +27,6 @@ def test_bound_against_exhaustive_search(seed):
     assert reached <= proof.upper_bound <= plain_sum_rate(net, proof.allocation, True) / (1 - 1e-4) + 1e-12
     for starved in STARVED:
         assert ul.certify(net, **{"time_limit_s": 1} | starved).upper_bound >= max(reached, proof.allocation.sum_rate)
-
-
-@pytest.mark.parametrize("cap", [1, 2, 100])
-@pytest.mark.parametrize("seed", range(12))
-def test_exact_pricing_alone_covers_every_set(seed, cap):
-    """With no good allocation to start from, so that a set pruned wrongly cannot hide behind one."""
-    net = ul.Scenario(3, 1, cell_radius_m=150, cu_min_rate=[0, 1, 4][seed % 3]).drop(seed)
-    prices = 10 ** np.random.default_rng(seed).uniform(-2, 1, 3)
-    sets = [chosen for size in range(4) for chosen in itertools.combinations(range(3), size)]
-    best = max(grid_value(net, 0, chosen, 20) - prices[list(chosen)].sum() for chosen in sets)
-    bound, _ = pricing.best_surplus(Sharing(net, cap), 0, 0b111, prices, 0.0, 1e-3, np.inf)
-    assert best <= bound <= best + (0.7 if cap == 100 else np.inf)
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -76,9 +62,10 @@ def test_branching_closes_a_gap_that_no_prices_can(monkeypatch):
     proof = ul.certify(net)
     assert proof.allocation.sum_rate == pytest.approx(32, abs=1e-4)
     assert 32 <= proof.upper_bound <= 32 / 0.995
-    monkeypatch.setattr(certificate, "_MAX_BRANCHES", 1)
-    unbranched = ul.certify(net)
-    assert (unbranched.status, unbranched.upper_bound) == ("work limit", pytest.approx(42, abs=0.2))
+    monkeypatch.setattr(proving, "_split", lambda *_: [])
+    unbranched = ul.certify(net, time_limit_s=1)
+    assert not unbranched.converged
+    assert unbranched.upper_bound >= 42
 
 
 def test_a_looser_bound_says_why():
@@ -87,7 +74,7 @@ def test_a_looser_bound_says_why():
     assert (hurried.status, hurried.converged) == ("time limit", False)
     assert "time ran out" in str(hurried)
     large = ul.certify(ul.Scenario(200).drop(), time_limit_s=0.3)
-    assert large.status == "too large"
+    assert large.status == "time limit"
     assert large.upper_bound > plain_sum_rate(large.allocation.network, large.allocation) > 0
 
 

@@ -43,7 +43,7 @@ def _require_room(net: Network) -> None:
 
 
 def _require_pairs_alone(net: Network) -> None:
-    best_rate = _rates_alone(net).max(axis=0)
+    best_rate = rates_alone(net).max(axis=0)
     short = np.flatnonzero(net.d2d_required & (best_rate < net.d2d_min_rate - _RATE_SLACK))
     if short.size:
         m, company = short[0], "alone" if net.is_ad_hoc else "beside only a CU at its floor"
@@ -54,7 +54,7 @@ def _require_pairs_alone(net: Network) -> None:
         )
 
 
-def _rates_alone(net: Network) -> Floats:
+def rates_alone(net: Network) -> Floats:
     """(N, M) the most that pair m can get on subchannel n: with no other pair, and the CU just at its floor.
 
     Along that floor the pair's SINR rises with its own level, so it sends as much as either power limit allows.

@@ -1,249 +1,184 @@
-"""A proven upper bound on (4) and an allocation near it, by branch and price. See docs/certificate.md."""
+"""`certify`: an allocation, and a proven upper bound on the objective of any other. See docs/certificate.md."""
 
+import contextlib
 import heapq
-import time
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from underlay.model.allocation import FLOOR_TOLERANCE, POWER_TOLERANCE, Allocation, evaluate
+from underlay.model import checks
+from underlay.model.allocation import Allocation
+from underlay.model.checks import InfeasibleError
 from underlay.model.display import Displayed
 from underlay.model.feasibility import require_feasible
 from underlay.model.network import Network
-from underlay.model.units import rate_of
-from underlay.optimum.prices import Packing, Prices
-from underlay.optimum.pricing import best_surplus, solo_rates
-from underlay.optimum.search import Search, better_of, compile_search, improve, refuse_additions
-from underlay.optimum.values import Sharing
-from underlay.paper.alternating import alternating
-from underlay.paper.constraints import repair
+from underlay.optimum.prices import Columns
+from underlay.optimum.pricing import Task, trees_for
+from underlay.optimum.problem import problem_of
+from underlay.optimum.progress import HISTORY_COLUMNS, Progress, gap_between
+from underlay.optimum.proof import Proof
+from underlay.optimum.search import Search, compile_search, starting_points
+from underlay.optimum.values import Values
 from underlay.paper.options import Options, options_from
-from underlay.paper.schemes import matching
 
-_MAX_PRICED_PAIRS = 50
-_UNPRICED_SEARCH_S = 2.0
-_MAX_BRANCHES = 2000
-_MAX_ROUNDS = 30  # Of exact pricing in one branch.
-_FINEST_GAP = 1e-6
-_MARGIN = 1e-3  # Of the tolerances of `evaluate`, to keep rounding on the right side of them.
-_MATERIAL = 1e-4  # The share that using those tolerances must gain.
+_MARGIN = 1e-3  # Of the gap and of `evaluate`'s tolerances, to keep rounding on the right side of each.
 _ROUNDING = 1e-9  # The share added to the bound for floating-point error.
+_MATERIAL = 1e-4  # The share of the objective for which an allocation that misses the gap may use those tolerances.
+_HEAD_START, _FAVOUR = 2_000_000, 16  # The likelier tree does this much work alone, then this many times the other's.
+_MAX_ALTERNATING_SIZE = 5e6  # N M^3. Past it, that start could outlast a short limit, since it cannot be stopped.
 
 _EXPLANATIONS = {
     "gap met": "the gap asked for is met",
     "time limit": "time ran out, so the bound is valid but looser than asked",
-    "too large": f"over {_MAX_PRICED_PAIRS} pairs is too many to price exactly, so the bound is valid but loose",
     "work limit": "the solvers reached their caps, so the bound is valid but looser than asked",
+    "interrupted": "it was interrupted, so the bound is valid but looser than asked",
 }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Certificate(Displayed):
-    """The optimum of (4) lies between `allocation.sum_rate` and `upper_bound`, in bit/s/Hz.
+    """The optimum lies between `allocation.objective` and `upper_bound`. Without weights, both are sum rates.
 
-    status: "gap met", or why not: "time limit", "too large" or "work limit". The bound holds in every case.
+    status: "gap met", or why not: "time limit", "interrupted" or "work limit". The bound holds in every case.
+    history: a row for each improvement, with the columns seconds, objective, upper_bound and gap.
     """
 
     upper_bound: float
     allocation: Allocation
     status: str
+    history: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=HISTORY_COLUMNS))
 
     @property
     def gap(self) -> float:
-        """1 - sum_rate / upper_bound."""
-        return 1 - self.allocation.sum_rate / self.upper_bound if self.upper_bound else 0.0
+        """1 - objective / upper_bound."""
+        return gap_between(self.allocation.objective, self.upper_bound)
 
     @property
     def converged(self) -> bool:
         return self.status == "gap met"
 
     def _facts(self) -> list[tuple[str, str]]:
+        shown = "{:.6g} (weighted sum rate)" if self.allocation.network._is_weighted else "{:.2f} bit/s/Hz"
         return [
-            ("best allocation found", f"{self.allocation.sum_rate:.2f} bit/s/Hz"),
-            ("proven upper bound", f"{self.upper_bound:.2f} bit/s/Hz"),
+            ("best allocation found", shown.format(self.allocation.objective)),
+            ("proven upper bound", shown.format(self.upper_bound)),
             ("gap", f"{self.gap:.2%}"),
-            ("status", _EXPLANATIONS[self.status]),
+            ("status", _EXPLANATIONS.get(self.status, self.status)),
         ]
 
     def __repr__(self) -> str:
         return f"<Certificate with upper bound {self.upper_bound:.4f}, gap {self.gap:.2%}: {self.status}>"
 
 
-def certify(net: Network, gap: float = 0.005, time_limit_s: float = 60.0, **options: Any) -> Certificate:
-    """An upper bound on (4) that holds by construction, and an allocation within `gap` of it.
+def certify(
+    net: Network, gap: float = 0.005, time_limit_s: float = 60.0, *, progress: bool = True, **options: Any
+) -> Certificate:
+    """An upper bound on the objective of every allocation that `evaluate` accepts, and one within `gap` of it.
 
-    If time runs out, or the network has over 50 pairs, the bound is looser and `status` says so.
-    The clock starts after the kernels are compiled. Other options are those of `solve`.
+    gap: the share of the bound by which the allocation may fall short of it.
+    time_limit_s: when it runs out, the bound is looser and `status` says so. Compilation does not count.
+    progress: after two seconds, show a line with the allocation, the bound and the gap. A sweep shows none.
+    options: those of `solve`.
+
+    Raises `InfeasibleError` if it finds no allocation that serves the required pairs; the message says whether that
+    is proven. After Ctrl-C, the `KeyboardInterrupt` has the certificate so far as its attribute `certificate`.
+
+    >>> import underlay as ul
+    >>> ul.certify(ul.Scenario(n_pairs=6).drop(seed=0), gap=0.001).gap <= 0.001
+    True
     """
     settings = options_from({"gap": gap, "time_limit_s": time_limit_s, **options})
+    checks.require_type("progress", progress, bool, "give True or False")
     require_feasible(net)
-    refuse_additions(net, "certify")
     compile_certificate()
-    proof = _Proof(net, settings)
-    searched = proof.search()
-    bound = (proof.prove() if net.n_pairs <= _MAX_PRICED_PAIRS else proof.solo_bound) * (1 + _ROUNDING)
-    found = proof.sharing.allocation(proof.sets)
-    allocation, relaxed = better_of(searched, _moved_to(net, found, 0), settings), _moved_to(net, found, 1 - _MARGIN)
-    if allocation.sum_rate < min((1 - gap) * bound, (1 - _MATERIAL) * relaxed.sum_rate):
-        allocation = relaxed
-    if not bound >= allocation.sum_rate:
-        raise ArithmeticError(f"the bound {bound!r} is under a feasible {allocation.sum_rate!r}; please report this")
-    result = Certificate(bound, replace(allocation, converged=searched.converged), "gap met")
-    if result.gap <= gap:
-        return result
-    if net.n_pairs > _MAX_PRICED_PAIRS:
-        return replace(result, status="too large")
-    return replace(result, status="time limit" if proof.seconds_left() <= 0 else "work limit")
-
-
-def _relaxed(net: Network, share: float) -> Network:
-    """`net` with its limits and floors eased by this share of what `evaluate` tolerates."""
-    return replace(
-        net,
-        cu_max_power_w=net.cu_max_power_w * (1 + share * POWER_TOLERANCE),
-        d2d_max_power_w=net.d2d_max_power_w * (1 + share * POWER_TOLERANCE),
-        cu_min_rate=np.maximum(net.cu_min_rate - share * FLOOR_TOLERANCE, 0),
-    )
-
-
-def _moved_to(net: Network, found: Allocation, share: float) -> Allocation:
-    """An allocation of the relaxed network as one of `net`, using only this share of the tolerances."""
-    inner = _relaxed(net, share)
-    power_w = repair(inner, found.power_w / inner.max_power_w) * inner.max_power_w
-    return evaluate(net, found.subchannel, power_w[:, 0], power_w[:, 1:].sum(axis=0))
+    run = _Run(net, settings, Progress(settings.time_limit_s, progress))
+    try:
+        with contextlib.closing(run.progress):
+            run.search_and_prove()
+        return run.certificate("work limit" if run.progress.seconds_left() else "time limit")
+    except KeyboardInterrupt as interrupt:
+        vars(interrupt)["certificate"] = None
+        with contextlib.suppress(InfeasibleError):
+            vars(interrupt)["certificate"] = run.certificate("interrupted")
+            interrupt.add_note("The certificate so far is kept; at a prompt, it is sys.last_value.certificate.")
+        raise
 
 
 @cache
 def compile_certificate() -> None:
     """Compile the kernels, so that a time limit does not pay for it."""
     compile_search()
-    best_surplus(Sharing(Network(np.ones((1, 2, 2)), noise_w=0.01), 1), 0, 1, np.ones(1), 0.0, 1.0, np.inf)
+    columns = Columns(Values(problem_of(Network(np.ones((1, 2, 2)), noise_w=0.01)), 1))
+    list(columns.better_columns(columns.cheapest()[0], 0.0))
+    for tree in trees_for(columns.values.problem):
+        list(tree(Task(columns.values, 0, np.ones(1, bool), np.ones(1), 0.0, 1.0)))
 
 
-class _Proof:
-    """The state of one `certify`. A branch is a list `allowed`, with the pairs that each subchannel may take."""
+class _Run:
+    """One `certify`: local search on the problem as stated, then the proof on all that `evaluate` tolerates of it."""
 
-    def __init__(self, net: Network, options: Options) -> None:
-        self.net, self.options, self.gap = net, options, max(options.gap, _FINEST_GAP)
-        self.deadline = time.perf_counter() + options.time_limit_s
-        self.sharing = Sharing(_relaxed(net, 1 + _MARGIN), options.max_newton_steps)
-        self.packing = Packing(self.sharing)
-        self.sets = [0] * net.n_cus
-        self.solo = solo_rates(self.sharing.net)
-        self.solo_bound = float(self.solo.sum() + rate_of(self.sharing.net.snr[:, 0, 0]).sum())
+    def __init__(self, net: Network, options: Options, progress: Progress) -> None:
+        self.net, self.options, self.progress = net, options, progress
+        self.first, self.second = (
+            Search(Values(problem_of(net, ease), options.max_newton_steps), self._is_over) for ease in (0, 1 + _MARGIN)
+        )
+        self.proofs = [Proof(self.second, tree, progress.seconds_left) for tree in trees_for(self.second.problem)]
+        self.starts: list[Allocation] = []
 
-    def seconds_left(self) -> float:
-        return self.deadline - time.perf_counter()
+    def search_and_prove(self) -> None:
+        rng, is_large = np.random.default_rng(0), self.net.n_cus * self.net.n_pairs**3 > _MAX_ALTERNATING_SIZE
+        self.starts = starting_points(self.net, rng, self.options, quick=is_large)
+        self.first.run(self.starts, rng)
+        with contextlib.suppress(InfeasibleError):
+            self.starts = [replace(self.first.best_of(self.starts, "certify"), converged=not self._is_over())]
+            self.second.consider(self.second.values.adopt(self.starts[0]))
+        # The proofs take turns by work, not by time, so that the result does not depend on the computer's speed.
+        gap = self.options.gap * (1 - _MARGIN)
+        runs = [(rank * _HEAD_START, rank, proof.steps(gap)) for rank, proof in enumerate(self.proofs)]
+        while runs and not self._is_over() and not any(proof.is_enough(gap) for proof in self.proofs):
+            used, rank, steps = heapq.heappop(runs)
+            if (work := next(steps, None)) is not None:
+                heapq.heappush(runs, (used + work * _FAVOUR**rank, rank, steps))
 
-    def _after(self, share: float) -> float:
-        """The clock's reading once this share of the remaining time is used."""
-        return time.perf_counter() + share * self.seconds_left()
+    def certificate(self, status_if_short: str) -> Certificate:
+        allocation, bound = self._allocation(), self._bound()
+        if not bound >= allocation.objective:
+            raise ArithmeticError(f"the bound {bound!r} is under a feasible {allocation.objective!r}, which is a fault")
+        status = "gap met" if self._meets_gap(allocation) else status_if_short
+        return Certificate(bound, allocation, status, self.progress.history(allocation.objective, bound))
 
-    @property
-    def reached(self) -> float:
-        return self.sharing.total(self.sets)
+    def _bound(self) -> float:
+        return self.second.problem.objective(min(proof.bound for proof in self.proofs)) * (1 + _ROUNDING)
 
-    @property
-    def goal(self) -> float:
-        """A bound this low meets the gap, with some to spare for rounding."""
-        return self.reached / (1 - 0.98 * self.gap)
+    def _is_over(self) -> bool:
+        reached = max(self.first.objective, self.second.objective)
+        self.progress.note(reached if reached >= 0 else math.nan, max(self._bound(), 0.0))
+        return not self.progress.seconds_left()
 
-    def search(self) -> Allocation:
-        """Run local search, and take its sets as the first columns."""
-        rng = np.random.default_rng(0)
-        if self.net.n_pairs <= _MAX_PRICED_PAIRS:
-            first, deadline = alternating, self._after(0.3)
-        else:  # Algorithm 1 cannot be interrupted, and at this size it could outlast the limit.
-            first, deadline = matching, min(self.deadline, time.perf_counter() + _UNPRICED_SEARCH_S)
-        exact = Sharing(self.net, self.options.max_newton_steps)
-        found = improve(first(self.net, rng, self.options), exact, rng, self.options, deadline)
-        self._consider(self.sharing.adopt(found))
-        return found
+    def _meets_gap(self, allocation: Allocation) -> bool:
+        return gap_between(allocation.objective, self._bound()) <= self.options.gap
 
-    def prove(self) -> float:
-        """The bound. Where the gap is out of reach, wider ones are tried, since their sets resolve sooner."""
-        bound = self._branch()
-        while self.goal < bound and self.gap < 0.5 and self.seconds_left() > 0:
-            self.gap *= 2
-            bound = min(bound, self._branch())
-        return bound
-
-    def _branch(self) -> float:
-        """Improve `sets` and return the bound: the highest over branches that cover every assignment."""
-        settled, branches = 0.0, [(-self.solo_bound, self.sharing.usable)]
-        for visited in range(_MAX_BRANCHES):
-            if not branches or -branches[0][0] <= self.goal or self.seconds_left() <= 0:
-                break
-            inherited, allowed = heapq.heappop(branches)
-            bound, parts = self._work_on(allowed, -inherited, is_root=not visited)
-            for part in parts:
-                heapq.heappush(branches, (-bound, part))
-            if not parts:
-                settled = max(settled, bound)
-        return max([settled, *(-bound for bound, _ in branches)])
-
-    def _consider(self, sets: list[int]) -> None:
-        self.packing.add(list(enumerate(sets)))
-        self.sets = max(self.sets, sets, key=self.sharing.total)
-
-    def _work_on(self, allowed: list[int], bound: float, is_root: bool) -> tuple[float, list[list[int]]]:
-        """Lower the bound of one branch. Returns it, and the two parts of the branch if it must be split."""
-        for _ in range(_MAX_ROUNDS):
-            prices = self.packing.prices(allowed, self.gap, self.reached, self._after(0.3))
-            is_promising = prices.estimate > self.reached * (1 + 0.3 * self.gap)
-            if is_promising and (sets := self.packing.best_sets(prices, allowed, self.reached, self._after(0.2))):
-                self._consider(Search(self.sharing, self._after(0.2)).descend(sets))
-            is_hopeless = prices.estimate > self.goal - 0.1 * self.gap * self.reached
-            parts = _split(allowed, prices) if is_hopeless else []
-            # The root is priced even so: its bound is the answer if time runs out among the branches.
-            if parts and not is_root:
-                return bound, parts
-            worth_before = self.packing.worth()
-            bound = min(bound, self._patient_bound(allowed, prices) if is_root else self._bound(allowed, prices))
-            if bound <= self.goal or self.seconds_left() <= 0:
-                break
-            if parts or self.packing.worth() == worth_before:
-                return bound, parts or _split(allowed, prices)
-        return bound, []
-
-    def _bound(self, allowed: list[int], prices: Prices, raised_by: float = 0.0, share_of_time: float = 1.0) -> float:
-        """The bound at `prices`, raised by a share of their way to the solo rates. Infinite if time runs out."""
-        deadline, bound = self._after(share_of_time), 0.0
-        pair = prices.pair + raised_by * np.maximum(self.solo - prices.pair, 0)
-        # What the prices leave of the gap may go to the tolerance, which speeds up the search.
-        room = np.clip(self.goal - prices.estimate, 0.1 * self.gap * self.reached, 0.5 * self.gap * self.reached)
-        for n in range(self.net.n_cus):
-            reached = self.sharing.value(n, 0) if raised_by else prices.surplus[n]
-            surplus, sets = best_surplus(self.sharing, n, allowed[n], pair, reached, room / self.net.n_cus, deadline)
-            self.packing.add([(n, pairs) for pairs in sets])
-            bound += surplus
-            if time.perf_counter() > deadline and n + 1 < self.net.n_cus:
-                return np.inf
-        return bound + float(pair.sum())
-
-    def _patient_bound(self, allowed: list[int], prices: Prices) -> float:
-        """`_bound`; but where that is slow, first secure looser ones at higher prices, which prune more."""
-        bound = self._bound(allowed, prices, share_of_time=0.15)
-        if bound == np.inf:
-            for raised_by in (0.6, 0.4, 0.25, 0.15, 0.08):
-                rung = self._bound(allowed, prices, raised_by, share_of_time=0.3)
-                if rung == np.inf:
-                    break
-                bound = min(bound, rung)
-            bound = min(bound, self._bound(allowed, prices))
-        return bound
-
-
-def _split(allowed: list[int], prices: Prices) -> list[list[int]]:
-    """Two branches on the pair most divided between subchannels: not on its main one, or on no other."""
-    elsewhere = prices.usage.sum(axis=0) - prices.usage.max(axis=0)
-    if not (elsewhere > 1e-6).any():
-        return []
-    m = int((elsewhere * (elsewhere > 1e-6) * prices.pair).argmax())
-    main = prices.usage[:, m].argmax()
-    return [
-        [pairs & ~(1 << m) if (n == main) == leaves_main else pairs for n, pairs in enumerate(allowed)]
-        for leaves_main in (True, False)
-    ]
+    def _allocation(self) -> Allocation:
+        """The best within the stated limits. Only where that falls short may it use `evaluate`'s tolerances."""
+        found = [search.values.allocation(search.best, self.first.problem) for search in (self.first, self.second)]
+        best = max(filter(None, [*self.starts, *found]), key=lambda one: one.objective, default=None)
+        if best is None or not self._meets_gap(best):
+            eased = self.second.values.allocation(self.second.best, problem_of(self.net, 1 - _MARGIN))
+            if eased and (not best or self._meets_gap(eased) or best.objective < (1 - _MATERIAL) * eased.objective):
+                best = eased
+        if best:
+            return replace(best, converged=all(start.converged for start in self.starts))
+        required = f"all {self.net.d2d_required.sum()} required pairs"
+        if self._bound() < 0:
+            raise InfeasibleError(
+                f"it is proven that no allocation serves {required} at their floors; "
+                "lower the floors, require fewer pairs, or add subchannels"
+            )
+        raise InfeasibleError(
+            f"certify found no allocation that serves {required}, but stopped before it could settle whether "
+            "one exists; raise time_limit_s, lower the floors, or require fewer pairs"
+        )

@@ -1,130 +1,175 @@
-"""(4) as set packing over columns (n, S): prices from its linear program, allocations from its integer one.
+"""The problem as set packing over columns (n, S): prices from its linear programs, allocations from its integer one.
 
-Nothing here is trusted by the bound, which holds at any prices. These only make it tight.
+Nothing here is trusted by the bound, which holds at any prices. These only make it tight, and quick to prove.
 """
 
-import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 
+import highspy
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, linprog, milp
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
 
-from underlay.model.checks import Floats
-from underlay.optimum.values import Sharing, members
+from underlay.kernels.subchannel.local_solve import climb_sets
+from underlay.model.checks import Bools, Floats
+from underlay.optimum.values import Values, set_of
 
-Column = tuple[int, int]  # A subchannel and a set of pairs.
-
-_MAX_ROUNDS = 200
-_MAX_TOGGLES = 100
-_STARTS = 4
+_STARTS = 4  # Of the search for columns, on each subchannel: the best columns, and as many at random near them.
+_TRIES = 5  # Moves that it solves before it leaves a set.
+_PIECES = 2.0 ** -np.arange(12)[::-1]  # Ends of the linear pieces of ln(price), as shares of a solo price.
+_MAX_PACKED_COLUMNS = 600
+_MAX_PACKING_NODES = 200
+_TIE_BREAK = 1e-7  # Of equally good prices, the cheapest program takes the lowest.
+_SOLVED = highspy.HighsModelStatus.kOptimal
 
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """A solution of the linear program over the columns known so far, in bit/s/Hz."""
+    """Prices for the pairs (M,), and each subchannel's highest surplus V(n, S) - price(S) among its columns (N,)."""
 
-    pair: Floats  # (M,) lambda
-    surplus: Floats  # (N,) the highest V(n, S) - lambda(S) among the columns
-    usage: Floats  # (N, M) how much of each pair the fractional solution puts on each subchannel
-    tightest: list[list[int]]  # for each subchannel, the sets nearest to its surplus
+    pair: Floats
+    surplus: Floats
 
     @property
     def estimate(self) -> float:
-        """What the bound would be if no better column existed."""
+        """What the bound at these prices would be if no better column existed."""
         return float(self.pair.sum() + self.surplus.sum())
 
 
-class Packing:
-    """The columns met so far."""
+class Columns:
+    """The columns met so far, of which those count that put only pairs in allowed[n] on subchannel n.
 
-    def __init__(self, sharing: Sharing) -> None:
-        self.sharing = sharing
-        self._rows: dict[Column, Floats] = {}
-        self.add([(n, 0) for n in range(sharing.net.n_cus)])
+    Both linear programs have the prices and the surpluses as variables, and a row for each column that says
+    surplus[n] + price(S) >= V(n, S). HiGHS keeps them between solves.
+    """
 
-    def add(self, columns: list[Column]) -> None:
-        net = self.sharing.net
-        for n, pairs in columns:
-            if (n, pairs) not in self._rows:
-                row = self._rows[n, pairs] = np.zeros(net.n_pairs + net.n_cus)
-                row[[*members(pairs), net.n_pairs + n]] = 1
+    def __init__(self, values: Values) -> None:
+        self.values, self.allowed = values, values.problem.usable
+        self.n_cus, self.n_pairs = self.allowed.shape
+        self._worth: dict[tuple[int, int], float] = {}
+        self._subchannel, self._value = np.zeros(0, int), np.zeros(0)
+        self._has, self._counts = np.zeros((0, self.n_pairs), bool), np.zeros(0, bool)
+        self._cheapest, self._dearest = self._program(1 + _TIE_BREAK, 1.0), self._program(0.0, 0.0)
+        self._add_utility()
+        self._rng = np.random.default_rng(0)
+        self.add([(n, 0) for n in range(self.n_cus)])
 
-    def worth(self) -> float:
-        """The sum of all columns' values, which rises whenever a column is added or improved."""
-        return sum(self.sharing.value(n, pairs) for n, pairs in self._rows)
+    def __len__(self) -> int:
+        return len(self._value)
 
-    def prices(self, allowed: list[int], gap: float, reached: float, deadline: float) -> Prices:
-        """Column generation, with only the pairs allowed[n] on subchannel n, to an accuracy that suits `gap`."""
-        net = self.sharing.net
-        least_price = 0.15 * gap * reached / max(net.n_pairs, 1)
-        least_gain = 0.03 * gap * reached / net.n_cus
-        for _ in range(_MAX_ROUNDS):
-            prices = self._linear_program(allowed, least_price, discount=0.1 * gap)
-            pair_prices, new = prices.pair.tolist(), []
-            for n, starts in enumerate(prices.tightest):
-                for start in starts:
-                    if time.perf_counter() > deadline:
-                        return prices
-                    path = self._toggle(n, start, members(allowed[n]), pair_prices)
-                    new += [(n, pairs) for pairs, surplus in path if surplus > prices.surplus[n] + least_gain]
-            if not new:
-                break
-            self.add(new)
-        return prices
+    def add(self, columns: list[tuple[int, int]]) -> bool:
+        """Add the columns that are new, or worth more than they were. True if there were any."""
+        worth = {column: self.values.value(*column) for column in columns}
+        worth = {column: value for column, value in worth.items() if value > self._worth.get(column, -np.inf)}
+        if not worth:
+            return False
+        self._worth |= worth
+        subchannel, value = np.array([n for n, _ in worth]), np.array(list(worth.values()))
+        has = np.array([self.values.links(pairs)[1:] > 0 for _, pairs in worth])
+        counts = (has & ~self.allowed[subchannel]).sum(axis=1) == 0
+        rows = np.c_[has, subchannel[:, None] == np.arange(self.n_cus)]
+        for program in (self._cheapest, self._dearest):
+            _add_rows(program, rows, np.where(counts, value, -np.inf))
+        self._subchannel, self._value = np.r_[self._subchannel, subchannel], np.r_[self._value, value]
+        self._has, self._counts = np.r_[self._has, has], np.r_[self._counts, counts]
+        return True
 
-    def best_sets(self, prices: Prices, allowed: list[int], reached: float, deadline: float) -> list[int] | None:
-        """The best packing of the columns that could beat `reached`; None if HiGHS has none by `deadline`."""
-        columns, rows, values = self._table(allowed)
-        shortfall = rows @ np.r_[prices.pair, prices.surplus] - values
-        useful = np.flatnonzero(shortfall <= max(prices.estimate - reached, 0) + 1e-9)
+    def restrict(self, allowed: Bools) -> None:
+        """Count only the columns within `allowed` (N, M)."""
+        counts = (self._has & ~allowed[self._subchannel]).sum(axis=1) == 0
+        for row in np.flatnonzero(counts != self._counts).tolist():
+            for program in (self._cheapest, self._dearest):
+                lower = self._value[row] if counts[row] else -np.inf
+                program.changeRowBounds(row + program.getNumRow() - len(self), lower, np.inf)
+        self.allowed, self._counts = allowed, counts
+
+    def cheapest(self) -> tuple[Prices, Floats]:
+        """The prices with the lowest estimate, and (N, M) how the best fractional packing shares out each pair."""
+        prices = self._solved(self._cheapest)
+        usage = np.zeros(self.allowed.shape)
+        np.add.at(usage, self._subchannel, self._has * np.array(self._cheapest.getSolution().row_dual)[:, None])
+        return prices, usage
+
+    def dearest(self, budget: float) -> Prices:
+        """Of the prices whose estimate is within `budget`, those with the highest product: they prune the most."""
+        self._dearest.changeRowBounds(0, -budget, np.inf)
+        return self._solved(self._dearest)
+
+    def better_columns(self, prices: Prices, least_gain: float) -> Iterator[list[tuple[int, int]]]:
+        """For each subchannel in turn, the columns that a search finds to beat its surplus by `least_gain`."""
+        problem, surplus = self.values.problem, self._surplus(prices.pair)
+        for n, channel in enumerate(problem.channels):
+            here = np.flatnonzero((self._subchannel == n) & self._counts)
+            starts = self._has[here[np.argsort(-surplus[here], kind="stable")[:_STARTS]]]
+            starts = np.r_[starts, starts & (self._rng.random(starts.shape) < 0.5)]
+            sets, reached = np.c_[np.ones(len(starts)), starts], np.empty(len(starts))
+            price = np.r_[0.0, np.where(self.allowed[n], prices.pair - problem.reward, np.inf)]
+            climb_sets(channel, price, problem.net._cap, sets, reached, _TRIES, self.values.max_newton_steps)
+            yield [(n, set_of(row[1:] > 0)) for row in sets[reached > prices.surplus[n] + least_gain]]
+
+    def best_packing(self, prices: Prices, reached: float, seconds: float) -> list[int]:
+        """The best sets that HiGHS finds among the columns that could, at `prices`, be part of more than `reached`."""
+        shortfall = prices.surplus[self._subchannel] - self._surplus(prices.pair)
+        useful = np.argsort(shortfall, kind="stable")[:_MAX_PACKED_COLUMNS]
+        useful = useful[shortfall[useful] <= prices.estimate - reached]
+        rows = np.c_[self._has[useful], self._subchannel[useful, None] == np.arange(self.n_cus)]
         result = milp(
-            -values[useful],
-            constraints=LinearConstraint(rows[useful].T, ub=1),
+            -self._value[useful],
+            constraints=LinearConstraint(rows.T, ub=1),
             integrality=1,
             bounds=Bounds(0, 1),
-            options={"time_limit": min(max(deadline - time.perf_counter(), 0.01), 1e9), "mip_rel_gap": 1e-6},
+            options={"time_limit": seconds, "node_limit": _MAX_PACKING_NODES, "mip_rel_gap": 0},
         )
-        if result.x is None:
-            return None
-        chosen = dict(columns[k] for k in useful[result.x > 0.5])
-        return [chosen.get(n, 0) for n in range(len(allowed))]
+        sets = [0] * self.n_cus
+        for column in useful[result.x > 0.5] if result.x is not None else ():
+            sets[self._subchannel[column]] = set_of(self._has[column])
+        return sets
 
-    def _table(self, allowed: list[int]) -> tuple[list[Column], Floats, Floats]:
-        columns = [(n, pairs) for n, pairs in self._rows if not pairs & ~allowed[n]]
-        values = [self.sharing.value(n, pairs) for n, pairs in columns]
-        return columns, np.array([self._rows[column] for column in columns]), np.array(values)
+    def _surplus(self, price: Floats) -> Floats:
+        return np.where(self._counts, self._value - self._has @ price, -np.inf)
 
-    def _linear_program(self, allowed: list[int], least_price: float, discount: float) -> Prices:
-        """The dual program. The discount picks, of near-optimal prices, the highest: they prune the most."""
-        n_cus, n_pairs = len(allowed), self.sharing.net.n_pairs
-        columns, rows, values = self._table(allowed)
-        result = linprog(
-            np.r_[np.full(n_pairs, 1 - discount), np.ones(n_cus)],
-            A_ub=-rows,
-            b_ub=-values,
-            bounds=[(least_price, None)] * n_pairs + [(None, None)] * n_cus,
+    def _solved(self, program: highspy.Highs) -> Prices:
+        program.run()
+        if program.getModelStatus() != _SOLVED:  # A basis kept through many changes can be badly conditioned.
+            program.clearSolver()
+            program.run()
+        if program.getModelStatus() != _SOLVED:
+            raise ArithmeticError(f"HiGHS failed on the certificate's linear program: {program.getModelStatus()}")
+        price, surplus = np.maximum(program.getSolution().col_value[: self.n_pairs], 0), np.full(self.n_cus, -np.inf)
+        np.maximum.at(surplus, self._subchannel, self._surplus(price))
+        return Prices(price, surplus)
+
+    def _program(self, price_cost: float, surplus_cost: float) -> highspy.Highs:
+        program, size = highspy.Highs(), self.n_pairs + self.n_cus
+        program.silent()
+        _add_variables(
+            program, np.repeat([price_cost, surplus_cost], [self.n_pairs, self.n_cus]), np.full(size, np.inf)
         )
-        if not result.success:
-            raise RuntimeError(f"HiGHS failed on the certificate's linear program: {result.message}")
-        pair = np.maximum(result.x[:n_pairs], least_price)
-        surplus, on = values - rows[:, :n_pairs] @ pair, rows[:, n_pairs:].T > 0
-        best_first = np.argsort(-surplus, kind="stable")
-        return Prices(
-            pair=pair,
-            surplus=np.where(on, surplus, -np.inf).max(axis=1),
-            usage=(on * -result.ineqlin.marginals) @ rows[:, :n_pairs],
-            tightest=[[columns[k][1] for k in best_first[here[best_first]][:_STARTS]] for here in on],
-        )
+        return program
 
-    def _toggle(self, n: int, pairs: int, candidates: list[int], price: list[float]) -> list[tuple[int, float]]:
-        """The sets, with their surplus, on a steepest climb from `pairs` by adding or dropping one pair."""
-        value, cost = self.sharing.value, sum(price[m] for m in members(pairs))
-        surplus, path = value(n, pairs) - cost, []
-        for _ in range(_MAX_TOGGLES if candidates else 0):
-            costs = ((pairs ^ 1 << m, cost - price[m] if pairs >> m & 1 else cost + price[m]) for m in candidates)
-            better, pairs, cost = max((value(n, there) - paid, there, paid) for there, paid in costs)
-            if better <= surplus + 1e-9:
-                break
-            surplus = better
-            path.append((pairs, surplus))
-        return path
+    def _add_utility(self) -> None:
+        """Make `_dearest` maximise the sum of ln(price), in linear pieces, with the budget as its first row.
+
+        A floor prunes as a price does, so it counts towards the logarithm. A required pair's reward does not.
+        """
+        problem, size = self.values.problem, self.n_pairs + self.n_cus
+        ends = (problem.solo_prices - problem.reward)[:, None] * _PIECES
+        widths = np.diff(ends, axis=1, prepend=-problem.reward[:, None])
+        floor_worth = np.max([one.weight * np.log1p(one.floor) for one in problem.channels], axis=0)[1:]
+        worth = ends + (floor_worth + (problem.reward > 0) + (ends[:, -1] == 0))[:, None]
+        _add_variables(self._dearest, -(1 / worth).ravel(), widths.ravel())
+        pieces = sparse.kron(sparse.eye(self.n_pairs), np.ones((1, len(_PIECES))))
+        _add_rows(self._dearest, -np.ones((1, size)), np.array([-np.inf]))
+        _add_rows(self._dearest, sparse.hstack([sparse.eye(self.n_pairs, size), -pieces]), np.zeros(self.n_pairs))
+
+
+def _add_variables(program: highspy.Highs, cost: Floats, upper: Floats) -> None:
+    program.addCols(len(cost), cost, np.zeros(len(cost)), upper, 0, [], [], [])
+
+
+def _add_rows(program: highspy.Highs, rows: object, lower: Floats) -> None:
+    matrix = sparse.csr_array(rows, dtype=float)
+    program.addRows(
+        len(lower), lower, np.full(len(lower), np.inf), matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+    )

@@ -1,86 +1,120 @@
-"""The bound at given prices:  sum(prices) + sum_n max_S [V(n, S) - prices(S)],  for any prices > 0."""
+"""Exact pricing: a proven bound on one subchannel's max_S [V(n, S) - price(S)], by either of two trees."""
 
-import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from underlay.kernels.subchannel import Pricing, advance
-from underlay.model.checks import Floats
-from underlay.model.network import Network
-from underlay.model.units import LN2, rate_of, sinr_for
-from underlay.optimum.values import Sharing, members
-from underlay.paper.two_links import corner_levels
+from underlay.kernels.subchannel import level_tree, set_tree
+from underlay.kernels.subchannel.sinr import Channel
+from underlay.model.checks import Bools, Floats, Ints
+from underlay.model.rates import link_rates
+from underlay.optimum.problem import Problem
+from underlay.optimum.values import Values, set_of
 
-_NODES_BETWEEN_CLOCK_CHECKS = 2000
+_STRETCH = 2000  # The work between two looks at the clock: Newton steps and sets, or boxes of levels.
+_GRANTED_SHARE = 0.5  # Of the tolerance, at most, for rates too small to have a logarithm worth taking.
 _SETS_KEPT = 12
-_NO_FLOOR_SINR = 1e-30
+_MAX_LEVEL_LINKS = 64
+_BOXES_PER_LINK = 64
+_DENSE_SHARE = 0.2
 
 
-def solo_rates(net: Network) -> Floats:
-    """(M,) the most that each pair can get: on its best subchannel, beside only the CU at its floor.
-
-    At these prices no pair is worth admitting, so the bound is their sum plus the CUs' rates alone.
-    """
-    cu, pair = (corner[1] for corner in corner_levels(net))
-    return rate_of(np.einsum("nrr->nr", net.snr)[:, 1:] * pair / (1 + net.snr[:, 1:, 0] * cu)).max(axis=0)
-
-
-def best_surplus(
-    sharing: Sharing, n: int, allowed: int, prices: Floats, reached: float, tolerance: float, deadline: float
-) -> tuple[float, list[int]]:
-    """A proven bound on max V(n, S) - prices(S) over the subsets of `allowed`, and the good sets that it met.
+@dataclass(eq=False)
+class Task:
+    """Bound subchannel n's surplus over the pairs `allowed` (M,), at `price` (M,) >= 0.
 
     reached: a surplus that is taken as given; no smaller one is looked for.
-    tolerance: how far above the maximum the bound may be, in bit/s/Hz.
-    The bound is infinite if `deadline`, on `time.perf_counter`, passes first.
+    tolerance: how far above the maximum the bound may be.
+    bound, sets: the answer, once a tree has run to its end, and the sets that beat `reached` on the way.
     """
-    # The kernel takes pairs from the end. Dear ones go first, since they shut out the most others.
-    links = np.array([0, *(1 + m for m in sorted(members(allowed), key=lambda m: prices[m]))])
-    price = np.r_[0.0, prices][links]
-    bound, sets = -np.inf, []
-    for snr, cu_target, cu_is_on in _cu_cases(sharing.snr[n][np.ix_(links, links)], sharing.floor_sinr[n], tolerance):
-        job = _new_job(snr, price, cu_target, reached)
-        while not advance(job, tolerance * LN2 / 2, sharing.max_newton_steps, _NODES_BETWEEN_CLOCK_CHECKS):
-            if time.perf_counter() > deadline:
-                bound = np.inf
-                break
-        bound = max(bound, job.best[0] / LN2 + tolerance / 2, job.unresolved[0] / LN2)
-        for found in job.found[job.found[:, 0] > 0]:
-            level = np.zeros(sharing.net.n_pairs + 1)
-            level[links] = found
-            level[0] *= cu_is_on
-            sets.append(sharing.offer(n, level))
-    return float(bound), sets
+
+    values: Values
+    n: int
+    allowed: Bools
+    price: Floats
+    reached: float
+    tolerance: float
+    bound: float = np.inf
+    sets: list[int] = field(default_factory=list)
+
+    def links(self) -> tuple[Ints, Channel, Floats]:
+        """The CU and the pairs that could earn their price; their channel; and their prices less their rewards."""
+        problem = self.values.problem
+        price, whole = np.r_[0.0, self.price - problem.reward], problem.channels[self.n]
+        links = np.flatnonzero(
+            np.r_[True, self.allowed] & (problem.alone[self.n] > price) | (np.arange(len(price)) == 0)
+        )
+        return links, Channel(whole.snr[np.ix_(links, links)], whole.weight[links], whole.floor[links]), price[links]
+
+    def offer(self, links: Ints, is_member: Bools, level: Floats) -> None:
+        """Keep a set that a tree met. A link may be listed twice."""
+        whole, is_in = np.zeros(len(self.price) + 1), np.zeros(len(self.price) + 1, bool)
+        np.add.at(whole, links, level)
+        is_in[links[is_member]] = True
+        self.sets.append(set_of(is_in[1:]))
+        self.values.offer(self.n, self.sets[-1], whole)
 
 
-def _cu_cases(snr: Floats, floor_sinr: float, tolerance: float) -> list[tuple[Floats, float, bool]]:
-    """Problems that together cover every SINR of the CU, each with a positive target, as log-power needs.
+Tree = Callable[[Task], Iterator[int]]  # It yields the work of each stretch.
 
-    Without a floor, a CU that gets next to nothing is replaced by one that is cut off from the pairs
-    and is granted that little rate for free.
+
+def over_sets(task: Task) -> Iterator[int]:
+    """Enumerate the sets whose pairs can all earn their prices at once, and bound each by chords.
+
+    Log-power needs a positive target for every link. So a link without one either earns a small `grant`, or is
+    taken as silent and given that much for free.
     """
-    if floor_sinr > _NO_FLOOR_SINR:
-        return [(snr, floor_sinr, True)]
-    least_sinr = float(sinr_for(tolerance / 2))
-    cut_off = snr.copy()
-    cut_off[0], cut_off[:, 0] = 0, 0
-    cut_off[0, 0] = least_sinr
-    return [(snr, least_sinr, True), (cut_off, least_sinr / 2, False)]
+    links, channel, price = task.links()
+    is_held = (price < 0) | (links == 0)  # These may stay in a best set without earning anything.
+    floor_worth = channel.weight * np.log1p(channel.floor)
+    grant = _GRANTED_SHARE * task.tolerance / len(links)
+    is_granted = np.where(is_held, channel.floor == 0, np.maximum(price, floor_worth) < grant) & (channel.weight > 0)
+    earns = np.where(is_granted, grant, np.maximum(price, 0))
+    target = np.maximum(channel.floor, np.expm1(earns / np.where(channel.weight > 0, channel.weight, np.inf)))
+    granted = float((grant - np.maximum(price, 0))[is_granted].sum())
+
+    # A held link without a floor gets a silent twin, of no weight and cut off from all but the link itself.
+    twinned, size = np.flatnonzero(is_held & (channel.floor == 0)), len(links)
+    twins = size + np.arange(len(twinned))
+    snr = np.pad(channel.snr, (0, len(twins)))
+    snr[twins, twins] = 2.0
+    snr[twinned, twins] = 4 * snr[twinned, twinned] / np.where(target > 0, target, 1)[twinned]
+    weight, target = np.r_[channel.weight, np.zeros(len(twins))], np.r_[target, np.ones(len(twins))]
+    links, price = np.r_[links, links[twinned]], np.r_[price, price[twinned]]
+
+    bound, reached = -np.inf, task.reached
+    for cu in np.flatnonzero((links == 0) & (target > 0)):
+        used = np.r_[cu, np.flatnonzero((links > 0) & (target > 0))]
+        part = Channel(snr[np.ix_(used, used)], weight[used], target[used])
+        tree = set_tree.new_tree(part, price[used], task.values.problem.net._cap, reached, _SETS_KEPT)
+        while work := set_tree.advance(tree, task.tolerance - granted, task.values.max_newton_steps, _STRETCH):
+            yield work
+        bound, reached = max(bound, tree.best[0] + task.tolerance, tree.best[1] + granted), tree.best[0]
+        for level in tree.found[tree.found.any(axis=1)]:
+            task.offer(links[used], level > 0, level * (used < size))
+    task.bound = float(bound)
 
 
-def _new_job(snr: Floats, price: Floats, cu_target: float, reached: float) -> Pricing:
-    size = len(snr)
-    open_links, n_open = np.zeros((size + 1, size), np.int64), np.zeros(size + 1, np.int64)
-    open_links[0], n_open[0] = np.arange(size), 1
-    return Pricing(
-        snr=np.ascontiguousarray(snr),
-        price=price * LN2,
-        target=np.r_[cu_target, sinr_for(price[1:])],
-        path=np.zeros(size, np.int64),
-        open_links=open_links,
-        n_open=n_open,
-        depth=np.zeros(1, np.int64),
-        best=np.array([reached * LN2]),
-        unresolved=np.array([-np.inf]),
-        found=np.zeros((_SETS_KEPT, size)),
-    )
+def over_levels(task: Task) -> Iterator[int]:
+    """Halve boxes of levels, which suits networks so dense that few links can be on together."""
+    links, channel, price = task.links()
+    tree = level_tree.new_tree(channel, price, task.reached, _BOXES_PER_LINK * len(links))
+    while work := level_tree.advance(tree, task.tolerance, _STRETCH):
+        yield work
+    if tree.found.any():
+        task.offer(links, tree.found[0] > 0, tree.found[0])
+    task.bound = float(max(tree.best[0] + task.tolerance, tree.best[1]))
+
+
+def trees_for(problem: Problem) -> list[Tree]:
+    """The trees that are worth running, with the likelier first.
+
+    That is the tree of levels if, with all links on, nearly all hear more interference than signal. It does not
+    count pairs, so it is no use under a cap.
+    """
+    net = problem.net
+    if net._cap < net.n_pairs or net.n_pairs > _MAX_LEVEL_LINKS:
+        return [over_sets]
+    is_clear = link_rates(net, net.max_power_w) > 1
+    return [over_levels, over_sets] if is_clear.mean() < _DENSE_SHARE else [over_sets, over_levels]

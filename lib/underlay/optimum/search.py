@@ -1,6 +1,8 @@
-"""Local search over which pairs share which subchannel."""
+"""Greedy admission and local search, over which pairs share which subchannel."""
 
+import contextlib
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from itertools import combinations
@@ -8,134 +10,178 @@ from itertools import combinations
 import numpy as np
 
 from underlay.model.allocation import Allocation
-from underlay.model.checks import InputError
+from underlay.model.checks import InfeasibleError
 from underlay.model.network import Network
-from underlay.optimum.values import Sharing, members
+from underlay.optimum.problem import problem_of
+from underlay.optimum.values import Values, members
 from underlay.paper.alternating import alternating
 from underlay.paper.options import Options
-from underlay.paper.power_control import with_powers
 from underlay.paper.schemes import matching
 
-_MIN_GAIN = 1e-4  # bit/s/Hz
+_MIN_GAIN = 1e-4  # Values are in `Problem`'s units, which are about nats.
 _RIVALS = 2  # How many of a subchannel's pairs a newcomer may try to displace.
+_SMALL_SET = 8  # Every move on a set up to this size is solved.
+_ESTIMATE_ERROR = 0.7  # On a larger one, only those whose estimate is within this of paying.
 _MAX_PASSES = 50
 _MAX_KICKS = 30
 _KICK_SOLVES = 1500  # No kick starts after this many power solves.
+_PERSISTENCE = 10  # While a required pair is left out, both those caps are this many times as high.
+
+
+def greedy(net: Network, rng: np.random.Generator, options: Options) -> Allocation:
+    """Take the pairs in falling order of weighted rate alone, and give each the subchannel where it adds most, or none.
+
+    Required pairs go first.
+    """
+    search = Search(Values(problem_of(net), options.max_newton_steps), lambda: False)
+    search.consider(search.greedy())
+    return search.best_of([], "'greedy'")
 
 
 def local_search(net: Network, rng: np.random.Generator, options: Options) -> Allocation:
-    """Start from `alternating` and move pairs while the sum rate rises. Not converged if time ran out."""
-    refuse_additions(net, "'local-search'")
+    """Move pairs while the objective rises, from several starts. Not converged if time ran out."""
     compile_search()
     deadline = time.perf_counter() + options.time_limit_s
-    return improve(alternating(net, rng, options), Sharing(net, options.max_newton_steps), rng, options, deadline)
+    search = Search(Values(problem_of(net), options.max_newton_steps), lambda: time.perf_counter() > deadline)
+    starts = starting_points(net, rng, options)
+    search.run(starts, rng)
+    return replace(search.best_of(starts, "'local-search'"), converged=not search.is_over())
 
 
-def refuse_additions(net: Network, method: str) -> None:
-    if net._is_weighted or net._added_constraints:
-        raise InputError(f"{method} cannot honour weights, floors for pairs, required pairs or a cap; use 'matching'")
-
-
-def improve(
-    start: Allocation, sharing: Sharing, rng: np.random.Generator, options: Options, deadline: float
-) -> Allocation:
-    """The best allocation that a search from `start` finds by `deadline`, on `time.perf_counter`."""
-    matched = matching(start.network, rng, options)
-    sets = Search(sharing, deadline).best_from([sharing.adopt(start), sharing.adopt(matched)], rng)
-    finished = time.perf_counter() < deadline
-    start = max(start, matched, key=lambda found: found.sum_rate)
-    return replace(better_of(start, sharing.allocation(sets), options), converged=finished)
-
-
-def better_of(held: Allocation, found: Allocation, options: Options) -> Allocation:
-    """`held`, or `found` once Algorithm 1 has settled the digits that the search's quick solves leave."""
-    polished = with_powers(found.network, found.subchannel, found.power_w, options)
-    return polished if polished.sum_rate >= held.sum_rate else held
+def starting_points(net: Network, rng: np.random.Generator, options: Options, quick: bool = False) -> list[Allocation]:
+    """The answers of `alternating` and `matching`, where they have one. `quick` leaves out the first."""
+    starts = [] if quick or net._added_constraints else [alternating(net, rng, options)]
+    with contextlib.suppress(InfeasibleError):
+        starts.append(matching(net, rng, options))
+    return starts
 
 
 @cache
 def compile_search() -> None:
     """Compile the kernels, so that a time limit does not pay for it."""
     net = Network(np.ones((1, 2, 2)), noise_w=0.01)
-    alternating(net, np.random.default_rng(0), Options())
-    Sharing(net, 1).value(0, 1)
+    values = Values(problem_of(net), 1)
+    values.adopt(alternating(net, np.random.default_rng(0), Options()))
+    values.move_gains(0, 1)
 
 
 class Search:
-    """Moves on `sets`, a list with the set of pairs on each subchannel. A pair in none is off."""
+    """Moves on `sets`, a list with the set of pairs on each subchannel. A pair in none is off.
 
-    def __init__(self, sharing: Sharing, deadline: float) -> None:
-        self.sharing, self.deadline = sharing, deadline
-        snr = sharing.net.snr[:, 1:, 1:]
-        self.coupling = (1 + snr) * (1 + snr.transpose(0, 2, 1))  # (N, M, M) how much two pairs hear each other
-        self.strongest_first = np.argsort(-np.einsum("nrr->nr", snr).max(axis=0), kind="stable").tolist()
+    best: the best such list so far. objective: the network's, there; negative if a required pair is left out.
+    is_over: asked between moves; the search stops once it says so.
+    """
 
-    def best_from(self, starts: list[list[int]], rng: np.random.Generator) -> list[int]:
-        """The best of descents from `starts`, from all pairs off, and from random kicks to the best so far."""
-        total = self.sharing.total
-        best = max(map(self.descend, [*starts, [0] * len(starts[0])]), key=total)
-        for _ in range(_MAX_KICKS if self.strongest_first else 0):
-            if self.sharing.solves > _KICK_SOLVES:
+    def __init__(self, values: Values, is_over: Callable[[], bool]) -> None:
+        self.values, self.is_over, self.problem = values, is_over, values.problem
+        self.best = [0] * self.problem.net.n_cus
+        self.objective = self.problem.objective(values.total(self.best))
+        self._strongest_first = np.argsort(-self.problem.solo_prices, kind="stable").tolist()
+
+    def consider(self, sets: list[int]) -> None:
+        self.best = max(self.best, sets, key=self.values.total)
+        self.objective = self.problem.objective(self.values.total(self.best))
+
+    def best_of(self, others: list[Allocation], method: str) -> Allocation:
+        """The allocation of `best`, or one of `others` if that is better."""
+        found = [one for one in (self.values.allocation(self.best, self.problem), *others) if one]
+        if not found:
+            net, admitted = self.problem.net, members(sum(self.best))
+            m = next(m for m in np.flatnonzero(self.problem.reward) if m not in admitted)
+            raise InfeasibleError(
+                f"{method} found no place for the required {net._pairs.name(m)}, though an allocation may exist; "
+                "certify can settle that, given time. Or lower the floors, or require fewer pairs"
+            )
+        return max(found, key=lambda one: one.objective)
+
+    def run(self, starts: list[Allocation], rng: np.random.Generator) -> None:
+        """Descend from the greedy answer and from `starts`, then from random kicks to the best so far."""
+        for sets in [self.greedy(), *map(self.values.adopt, starts)]:
+            self.descend(sets)
+        for kick in range(_PERSISTENCE * _MAX_KICKS if self._strongest_first else 0):
+            factor = _PERSISTENCE if self.objective < 0 else 1
+            if kick >= factor * _MAX_KICKS or self.values.solves > factor * _KICK_SOLVES or self.is_over():
                 break
-            best = max(best, self.descend(self._kicked(best, rng)), key=total)
-        return best
+            self.descend(self._kicked(rng))
 
-    def descend(self, start: list[int]) -> list[int]:
-        """Apply improving moves until none is left or time is up."""
+    def greedy(self) -> list[int]:
+        value, sets = self.values.value, [0] * len(self.best)
+        for m in self._strongest_first:
+            if self.is_over():
+                break
+            gain, n = max((value(n, pairs | 1 << m) - value(n, pairs), -n) for n, pairs in enumerate(sets))
+            if gain > _MIN_GAIN:
+                sets[-n] |= 1 << m
+        return sets
+
+    def descend(self, start: list[int]) -> None:
+        """Apply improving moves until none is left."""
         sets, displace = list(start), False
         for _ in range(_MAX_PASSES):
-            improved = False
-            for m in self.strongest_first:
-                if time.perf_counter() > self.deadline:
-                    return sets
-                improved |= self._move(sets, m, displace)
-            improved |= self._exchange_subchannels(sets)
+            moved = [self._move(sets, m, displace) for m in self._strongest_first if not self.is_over()]
+            improved = self._exchange_subchannels(sets) or any(moved)
+            self.consider(list(sets))
             if displace and not improved:
                 break
-            # Plain moves are cheap, so they go first.
-            displace = displace or not improved
-        return sets
+            displace = displace or not improved  # Plain moves are cheap, so they go first.
 
     def _move(self, sets: list[int], m: int, displace: bool) -> bool:
         """Take pair m out and put it where it adds most: nowhere, on a subchannel, or in a rival's place."""
-        value, bit = self.sharing.value, 1 << m
+        value, bit = self.values.value, 1 << m
         without = [pairs & ~bit for pairs in sets]
         base = [value(n, pairs) for n, pairs in enumerate(without)]
         best_gain = sum(value(n, pairs) - base[n] for n, pairs in enumerate(sets)) + _MIN_GAIN
         best: dict[int, int] | None = None
         if best_gain < 0:
             best_gain, best = 0.0, {}
-        for n, pairs in enumerate(without):
-            if (gain := value(n, pairs | bit) - base[n]) > best_gain:
+        for n, pairs in enumerate(sets):
+            if pairs & bit:
+                continue
+            if self._hope(n, pairs, m, 0) > best_gain and (gain := value(n, pairs | bit) - base[n]) > best_gain:
                 best_gain, best = gain, {n: pairs | bit}
-            for rival_bit in self._rival_bits(n, m, pairs) if displace and sets[n] == pairs else ():
-                swapped = pairs ^ rival_bit | bit
-                gain = value(n, swapped) - base[n]
-                if gain > best_gain:
+            for rival in self._rivals(n, m, pairs) if displace else ():
+                hopes = {k: self._hope(k, there, rival, 0) for k, there in enumerate(sets) if k != n}
+                if self._hope(n, pairs, m, 1) + max([0, *hopes.values()]) <= best_gain:
+                    continue
+                swapped = pairs ^ 1 << rival | bit
+                if (gain := value(n, swapped) - base[n]) > best_gain:
                     best_gain, best = gain, {n: swapped}
-                for other, there in enumerate(without):
-                    if other != n and (both := gain + value(other, there | rival_bit) - base[other]) > best_gain:
-                        best_gain, best = both, {n: swapped, other: there | rival_bit}
+                for k, hope in hopes.items():
+                    joined = without[k] | 1 << rival
+                    is_hopeful = gain + hope > best_gain or sets[k] & bit
+                    if is_hopeful and (both := gain + value(k, joined) - base[k]) > best_gain:
+                        best_gain, best = both, {n: swapped, k: joined}
         if best is not None:
             sets[:] = [best.get(n, pairs) for n, pairs in enumerate(without)]
         return best is not None
 
-    def _rival_bits(self, n: int, m: int, pairs: int) -> list[int]:
-        return [1 << rival for rival in sorted(members(pairs), key=self.coupling[n, m].item)[-_RIVALS:]]
+    def _hope(self, n: int, pairs: int, m: int, displacing: int) -> float:
+        """The most that pair m is expected to add to a set."""
+        if pairs.bit_count() <= _SMALL_SET:
+            return np.inf
+        return self.values.move_gains(n, pairs)[displacing][m] + _ESTIMATE_ERROR
+
+    def _rivals(self, n: int, m: int, pairs: int) -> list[int]:
+        """The members that pair m hears most and is heard by most. In a full set, or for a required pair, all."""
+        if pairs.bit_count() == self.problem.net._cap or self.problem.reward[m]:
+            return members(pairs)
+        snr = self.problem.channels[n].snr
+        coupling = (1 + snr[1 + m, 1:]) * (1 + snr[1:, 1 + m])
+        return sorted(members(pairs), key=coupling.item)[-_RIVALS:]
 
     def _exchange_subchannels(self, sets: list[int]) -> bool:
         """Let whole sets trade subchannels: pairs that suit each other may suit another CU better."""
-        value, improved = self.sharing.value, False
+        value, improved = self.values.value, False
         for a, b in combinations(range(len(sets)), 2):
-            if time.perf_counter() > self.deadline:
+            if self.is_over():
                 break
             if value(a, sets[b]) + value(b, sets[a]) > value(a, sets[a]) + value(b, sets[b]) + _MIN_GAIN:
                 sets[a], sets[b], improved = sets[b], sets[a], True
         return improved
 
-    def _kicked(self, sets: list[int], rng: np.random.Generator) -> list[int]:
-        """`sets` with one subchannel emptied and given to one pair, both at random."""
-        bit = 1 << int(rng.integers(len(self.strongest_first)))
-        kicked = [pairs & ~bit for pairs in sets]
-        kicked[rng.integers(len(sets))] = bit
+    def _kicked(self, rng: np.random.Generator) -> list[int]:
+        """The best sets with one subchannel emptied and given to one pair, both at random."""
+        bit, n = 1 << int(rng.integers(len(self._strongest_first))), int(rng.integers(len(self.best)))
+        kicked = [pairs & ~bit for pairs in self.best]
+        kicked[n] = bit if self.values.value(n, bit) > -np.inf else 0
         return kicked

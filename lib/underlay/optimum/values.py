@@ -1,16 +1,14 @@
-"""V(n, S): what subchannel n carries when the set S of pairs shares it. Sets are ints, with bit m for pair m."""
+"""V(n, S): what subchannel n is worth when the set S of pairs shares it. Sets are ints, with bit m for pair m."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
-from underlay.kernels.subchannel import local_value
+from underlay.kernels.subchannel.local_solve import local_value, move_gains, settle
 from underlay.model.allocation import Allocation
 from underlay.model.checks import Bools, Floats
-from underlay.model.network import Network
-from underlay.model.rates import link_rates
-from underlay.model.units import LN2
-from underlay.paper.constraints import allocation_at, repair, usable
+from underlay.optimum.problem import Problem
 
 _MAX_REMEMBERED = 1_000_000  # About 150 MB.
 
@@ -22,61 +20,91 @@ def members(pairs: int) -> list[int]:
 
 def set_of(is_member: Bools) -> int:
     """The set of the pairs marked in (M,) `is_member`."""
-    return sum(1 << m for m in np.flatnonzero(is_member).tolist())
+    return int.from_bytes(np.packbits(is_member, bitorder="little").tobytes(), "little")
 
 
-class Sharing:
-    """The best known V(n, S) in bit/s/Hz, and its powers. Each is solved locally, once, when first asked for."""
+class Values:
+    """The best known V(n, S), and its levels. Each is solved locally, once, when first asked for.
 
-    def __init__(self, net: Network, max_newton_steps: int) -> None:
-        self.net, self.max_newton_steps = net, max_newton_steps
-        self.usable = [set_of(row) for row in usable(net)]
-        # A hair under the floor, so that rounding cannot shut out a CU that is exactly at it.
-        self.floor_sinr = (net._floor_sinr * (1 - 1e-13)).tolist()
-        self.snr = [np.array(snr) for snr in net.snr]
-        self.solves = 0
-        self._values: list[dict[int, float]] = [{} for _ in self.snr]
+    It is minus infinity for a set that cannot meet its floors, or is over the cap.
+    """
+
+    def __init__(self, problem: Problem, max_newton_steps: int) -> None:
+        self.problem, self.max_newton_steps, self.solves = problem, max_newton_steps, 0
+        self._known: list[dict[int, float]] = [{} for _ in problem.channels]
         self._offered: dict[tuple[int, int], tuple[float, Floats]] = {}
-        self._level, self._n_bytes = np.zeros(net.n_pairs + 1), net.n_pairs // 8 + 1
+        self._unusable = [set_of(~row) for row in problem.usable]
+        self._rewarded, self._reward = set_of(problem.reward > 0), float(problem.reward.max(initial=0))
+        is_held = np.r_[True, problem.reward > 0]
+        self._may_idle = [np.flatnonzero(is_held & (one.floor == 0) & (one.weight > 0)) for one in problem.channels]
+        self._size, self._cap = len(is_held), problem.net._cap
+        self.move_gains = lru_cache(4 * len(problem.channels))(self._move_gains)
 
     def value(self, n: int, pairs: int) -> float:
-        known = self._values[n].get(pairs)
+        known = self._known[n].get(pairs)
         if known is None:
-            if len(self._values[n]) * len(self.snr) > _MAX_REMEMBERED:
-                self._values[n].clear()
-            offered = self._offered.get((n, pairs))
-            known = self._values[n][pairs] = offered[0] if offered else self._solve(n, pairs)
+            if len(self._known[n]) * len(self._known) > _MAX_REMEMBERED:
+                self._known[n].clear()
+            known = self._known[n][pairs] = self._best(n, pairs)[0]
         return known
-
-    def offer(self, n: int, level: Floats) -> int:
-        """Keep the levels (M+1,) for subchannel n if they beat what is known of their set. Returns the set."""
-        levels = np.zeros_like(self.net.max_power_w)
-        levels[n] = level
-        levels = repair(self.net, levels)
-        value = float(link_rates(self.net, levels * self.net.max_power_w)[n].sum())
-        pairs = set_of(levels[n, 1:] > 0)
-        if value > self.value(n, pairs):
-            self._values[n][pairs], self._offered[n, pairs] = value, (value, levels[n].copy())
-        return pairs
-
-    def adopt(self, allocation: Allocation) -> list[int]:
-        """Offer every subchannel of `allocation`, without its silent pairs. Returns its sets."""
-        levels = allocation.power_w / self.net.max_power_w * np.r_[True, ~allocation.silent]
-        return [self.offer(n, level) for n, level in enumerate(levels)]
 
     def total(self, sets: Sequence[int]) -> float:
         return sum(self.value(n, pairs) for n, pairs in enumerate(sets))
 
-    def allocation(self, sets: Sequence[int]) -> Allocation:
-        """The checked allocation that puts sets[n] on subchannel n."""
-        subchannel, levels = np.full(self.net.n_pairs, -1), np.zeros_like(self.net.max_power_w)
-        for n, pairs in enumerate(sets):
-            self._solve(n, pairs)
-            levels[n] = self._offered[n, pairs][1] if (n, pairs) in self._offered else self._level
-            subchannel[members(pairs & self.usable[n])] = n
-        return allocation_at(self.net, subchannel, repair(self.net, levels) * self.net.max_power_w)
+    def links(self, pairs: int) -> Floats:
+        """(M+1,) 1 for the CU and for the pairs of a set."""
+        bits = np.frombuffer((pairs << 1 | 1).to_bytes(self._size // 8 + 1, "little"), np.uint8)
+        return np.unpackbits(bits, count=self._size, bitorder="little").astype(float)
 
-    def _solve(self, n: int, pairs: int) -> float:
+    def offer(self, n: int, pairs: int, level: Floats) -> None:
+        """Keep `level` (M+1,), moved onto the constraints, if it beats what is known of this set."""
+        if self.value(n, pairs) > -np.inf:
+            level = self._sending(self.problem, n, pairs, level)
+            value = settle(self.problem.channels[n], level, 0) + self._reward_for(pairs)
+            if value > self.value(n, pairs):
+                self._known[n][pairs], self._offered[n, pairs] = value, (value, level)
+
+    def adopt(self, allocation: Allocation) -> list[int]:
+        """Offer every subchannel of `allocation`, without the silent pairs that need no place. Returns its sets."""
+        is_kept = ~allocation.silent | (self.problem.reward > 0)
+        sets = [set_of(is_kept & (allocation.subchannel == n)) for n in range(len(self._known))]
+        for n, level in enumerate(allocation.power_w / self.problem.max_power_w):
+            self.offer(n, sets[n], level)
+        return [pairs if self.value(n, pairs) > -np.inf else 0 for n, pairs in enumerate(sets)]
+
+    def allocation(self, sets: Sequence[int], problem: Problem) -> Allocation | None:
+        """The allocation that puts sets[n] on subchannel n, with its levels settled onto `problem`'s constraints.
+
+        None if it misses those, or leaves out a required pair.
+        """
+        subchannel, levels = np.full(self._size - 1, -1), np.zeros_like(problem.max_power_w)
+        for n, pairs in enumerate(sets):
+            subchannel[members(pairs)], levels[n] = n, self._sending(problem, n, pairs, self._best(n, pairs)[1])
+            if settle(problem.channels[n], levels[n], self.max_newton_steps) == -np.inf:
+                return None
+        if (problem.reward > 0)[subchannel < 0].any():
+            return None
+        return problem.allocation(subchannel, levels)
+
+    def _sending(self, problem: Problem, n: int, pairs: int, level: Floats) -> Floats:
+        """The set's part of `level`, positive wherever a floor needs it to be."""
+        return self.links(pairs) * np.where(level > 0, level, problem.channels[n].floor > 0)
+
+    def _best(self, n: int, pairs: int) -> tuple[float, Floats]:
+        if (n, pairs) in self._offered:
+            return self._offered[n, pairs]
+        level = self.links(pairs)
+        if pairs & self._unusable[n] or pairs.bit_count() > self._cap:
+            return -np.inf, level
         self.solves += 1
-        bits = (pairs & self.usable[n]).to_bytes(self._n_bytes, "little")
-        return local_value(self.snr[n], self.floor_sinr[n], bits, self.max_newton_steps, self._level) / LN2
+        value = local_value(self.problem.channels[n], level, self._may_idle[n], self.max_newton_steps)
+        return value + self._reward_for(pairs), level
+
+    def _reward_for(self, pairs: int) -> float:
+        return self._reward * (pairs & self._rewarded).bit_count()
+
+    def _move_gains(self, n: int, pairs: int) -> list[list[float]]:
+        """(2, M) about what each pair adds by joining the set, and by taking a member's place."""
+        gain = np.empty((2, self._size))
+        move_gains(self.problem.channels[n], self.links(pairs), self.max_newton_steps, gain)
+        return list((gain[:, 1:] + self.problem.reward).tolist())

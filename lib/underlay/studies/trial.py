@@ -16,6 +16,7 @@ from underlay.model.checks import InputError, require_type
 from underlay.model.network import Network
 from underlay.model.scenario import Scenario
 from underlay.optimum.certificate import certify
+from underlay.optimum.progress import without_progress_lines
 from underlay.paper.options import Options
 from underlay.studies.columns import BLANK, NOT_FOR_METRICS, Row
 from underlay.studies.sources import Source
@@ -66,7 +67,7 @@ def warm_up(study: Study) -> None:
 def _run_once(method: str, backend: str) -> None:
     net = Scenario(n_pairs=1, n_cus=1, cu_min_rate=0).drop()  # Every method takes this one.
     if method == BOUND:
-        certify(net, backend=backend)
+        certify(net, backend=backend, progress=False)
     else:
         solve(net, method, backend)
 
@@ -84,7 +85,8 @@ def trials(study: Study, chunk: Chunk) -> Iterator[Result]:
                     require_type(f"what {source.name} returned", made, Network, "return underlay.Network(...)")
                     net = made
                 row["redraws"] = net.redraws
-                row |= _outcome(net, study.methods[index], seed, study)
+                with without_progress_lines():
+                    row |= _outcome(net, study.methods[index], seed, study)
             except (Exception, SystemExit) as error:
                 row["error"] = _error_text(error)
                 row["rebuild"] = str(drop if chunk.networks else seed).join(source.call)

@@ -1,0 +1,147 @@
+"""Branch and price, in rounds that each aim at a lower bound than the last. docs/certificate.md has the argument."""
+
+import heapq
+import math
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from underlay.model.checks import Bools, Floats
+from underlay.optimum.prices import Columns, Prices
+from underlay.optimum.pricing import Task, Tree, over_sets
+from underlay.optimum.search import Search
+
+_GROWTH = 3.0  # Each round is meant to take this many times the work of the last,
+_EASY_WORK = 100_000  # or this much if that is more. A unit of work is about a microsecond.
+_OVERRUN = 8  # A round is given up at this many times what it was meant to take.
+_PAIRS_PER_STEEPNESS = 6  # A first guess: work goes as aim ** -(M / this).
+_TOLERANCE_SHARE = 0.08  # Of a round's aim, at least, for the trees' tolerance. The rest may go to higher prices.
+_LEAST_ROOM_SHARE = 0.25  # With less of the aim left over the linear program's value, the branch is split.
+_PACKING_SHARE = 0.1  # With this much of it between that value and the best allocation, a better one is looked for.
+_CUSHION_SHARE = 0.8  # Of the tolerance: a set that is better than the columns by less costs the bound nothing.
+_SPARE_SHARE = 1e-3  # Of the tolerance, left unused for rounding.
+_FINEST_GAP = 1e-7
+_FRACTIONAL = 1e-6
+_MAX_COLUMN_ROUNDS = 200
+_MAX_ROUNDS = 100_000
+_LP_WORK = 2000
+
+
+@dataclass(order=True)
+class _Branch:
+    """The allocations that put only pairs in allowed[n] on subchannel n. The one with the highest bound sorts first."""
+
+    minus_bound: float
+    allowed: Bools = field(compare=False)
+
+
+class Proof:
+    """An upper bound on the total value that holds at every moment, proven with one kind of tree.
+
+    It improves the search's best sets on the way.
+    """
+
+    def __init__(self, search: Search, tree: Tree, seconds_left: Callable[[], float]) -> None:
+        self.search, self.values, self.problem = search, search.values, search.problem
+        self.tree, self.seconds_left, self._packed = tree, seconds_left, 0
+        self._branches = [
+            _Branch(-self.problem.solo_prices.sum() - self.problem.alone[:, 0].sum(), self.problem.usable)
+        ]
+
+    @property
+    def bound(self) -> float:
+        return float(-self._branches[0].minus_bound)
+
+    def is_enough(self, gap: float) -> bool:
+        return self.bound <= self._reached_and_enough(gap)[1]
+
+    def steps(self, gap: float) -> Iterator[int]:
+        """Lower the bound until it is within `gap`, or can go no lower. Often yields the work done, to allow a stop."""
+        columns, n_pairs = Columns(self.values), self.problem.net.n_pairs
+        steepness, last_aim, last_work = 1 + n_pairs / _PAIRS_PER_STEEPNESS, math.inf, 1.0 + n_pairs**2
+        for _ in range(_MAX_ROUNDS):
+            reached, enough = self._reached_and_enough(gap)
+            if self.bound <= enough:
+                return
+            meant = max(_GROWTH * last_work, _EASY_WORK)
+            aim = (self.bound - reached) * (last_work / meant) ** (1 / steepness)
+            if aim * _GROWTH ** (-1 / steepness) < enough - reached:  # No round stops just short of the last.
+                aim = enough - reached
+            before = self._state(columns)
+            work = yield from self._round(columns, aim, _OVERRUN * meant)
+            if work > _OVERRUN * meant:
+                steepness, last_work = 2 * steepness, meant
+            elif self._state(columns) == before:
+                return
+            elif work:
+                if aim < last_aim < math.inf:
+                    steepness = max(math.log(work / last_work) / math.log(last_aim / aim), steepness / 3)
+                last_aim, last_work = aim, work
+
+    def _state(self, columns: Columns) -> tuple[float, int, int]:
+        return sum(branch.minus_bound for branch in self._branches), len(self._branches), len(columns)
+
+    def _reached_and_enough(self, gap: float) -> tuple[float, float]:
+        """The best total so far, and a bound that is low enough. With no feasible total, it proves that none is."""
+        reached, rewards = self.values.total(self.search.best), self.problem.reward
+        if self.search.objective < 0:
+            return rewards.sum() - rewards.max() / 2, rewards.sum() - rewards.max() / 4
+        gap = max(gap, _FINEST_GAP)
+        return reached, reached + max(reached - rewards.sum(), _FINEST_GAP) * gap / (1 - gap)
+
+    def _round(self, columns: Columns, aim: float, max_work: float) -> Generator[int, None, int]:
+        """Try to prove that the highest branch is within `aim` of the best total, or split it. Returns the work."""
+        branch, n_cus = self._branches[0], columns.n_cus
+        columns.restrict(branch.allowed)
+        columns.add(list(enumerate(self.search.best)))
+        for _ in range(_MAX_COLUMN_ROUNDS):
+            cheapest, usage = columns.cheapest()
+            budget = max(self._reached_and_enough(0)[0] + aim, cheapest.estimate + _LEAST_ROOM_SHARE * aim)
+            prices = columns.dearest(budget - _TOLERANCE_SHARE * aim) if self.tree is over_sets else cheapest
+            tolerance, found = (1 - _SPARE_SHARE) * max(budget - prices.estimate, _TOLERANCE_SHARE * aim) / n_cus, []
+            for better in columns.better_columns(prices, _CUSHION_SHARE * tolerance):
+                found += better
+                yield _LP_WORK
+            if not (columns.add(found) or self._pack(columns, cheapest, aim)):
+                break
+        if budget > self._reached_and_enough(0)[0] + aim and (parts := _split(branch.allowed, usage, cheapest.pair)):
+            heapq.heapreplace(self._branches, _Branch(branch.minus_bound, parts[0]))
+            heapq.heappush(self._branches, _Branch(branch.minus_bound, parts[1]))
+            return 0
+        bound, work, cushion = prices.pair.sum(), 0, _CUSHION_SHARE * tolerance
+        for n in range(n_cus):
+            task = Task(
+                self.values, n, branch.allowed[n], prices.pair, prices.surplus[n] + cushion, tolerance - cushion
+            )
+            for stretch in self.tree(task):
+                yield stretch
+                if (work := work + stretch) > max_work:
+                    return work
+            columns.add([(n, pairs) for pairs in task.sets])
+            bound += task.bound
+        if bound < self.bound:
+            heapq.heapreplace(self._branches, _Branch(-bound, branch.allowed))
+        return work
+
+    def _pack(self, columns: Columns, cheapest: Prices, aim: float) -> bool:
+        """Look for a better allocation among the columns, if the linear program leaves room. True if one is found."""
+        reached = self.values.total(self.search.best)
+        if cheapest.estimate - reached < _PACKING_SHARE * aim or self._packed == len(columns):
+            return False
+        self.search.descend(columns.best_packing(cheapest, reached, self.seconds_left()))
+        columns.add(list(enumerate(self.search.best)))
+        self._packed = len(columns)
+        return self.values.total(self.search.best) > reached
+
+
+def _split(allowed: Bools, usage: Floats, price: Floats) -> list[Bools]:
+    """Two branches on the pair most divided between subchannels: not on its main one, or on no other."""
+    elsewhere = usage.sum(axis=0) - usage.max(axis=0)
+    if not (elsewhere > _FRACTIONAL).any():
+        return []
+    m = np.where(elsewhere > _FRACTIONAL, elsewhere * price, -1).argmax()
+    is_main = np.arange(len(allowed)) == usage[:, m].argmax()
+    parts = [allowed.copy(), allowed.copy()]
+    parts[0][is_main, m] = parts[1][~is_main, m] = False
+    return parts

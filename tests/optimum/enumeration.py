@@ -1,0 +1,80 @@
+"""Values that are certainly reached, by trying every set and many powers. It shares no code with the package."""
+
+import dataclasses
+import functools
+import itertools
+
+import numpy as np
+
+import underlay as ul
+
+KINDS = ["weights", "zero weights", "floors", "required", "cap", "idle under a cap", "ad hoc", "dense", "mixture"]
+
+
+def small_network(kind, seed, n_pairs=4, n_cus=2):
+    """A crowded cell with one kind of addition to (4), or with all of them."""
+    rng = np.random.default_rng([seed, KINDS.index(kind)])
+    cell = ul.Scenario(n_pairs, n_cus, cell_radius_m=130, cu_min_rate=(seed % 3) ** 2, fading="rayleigh").drop(seed)
+    weights = {"cu_weight": rng.uniform(0.1, 3, n_cus), "d2d_weight": rng.uniform(0.1, 3, n_pairs)}
+    floors, some = rng.uniform(0, 7, n_pairs), rng.random(n_pairs) < 0.5
+    if kind == "ad hoc":
+        return ul.Network.ad_hoc(cell.pair_gains, weight=weights["d2d_weight"], min_rate=floors * some)
+    if kind == "dense":
+        return ul.Network(rng.exponential(size=cell.gains.shape) + np.eye(n_pairs + 1), 0.1, 1, 1, seed % 2)
+    additions = {
+        "weights": weights,
+        "zero weights": {"cu_weight": seed % 2, "d2d_weight": 1 - seed % 2, "d2d_min_rate": 1, "d2d_required": some},
+        "floors": {"d2d_min_rate": floors},
+        "required": {"d2d_min_rate": floors, "d2d_required": some | bool(seed % 2)},
+        "cap": {"max_pairs_per_subchannel": 1 + seed % 2},
+        "idle under a cap": {"max_pairs_per_subchannel": 1, "d2d_required": np.arange(n_pairs) < 1},
+        "mixture": {
+            **weights,
+            "d2d_min_rate": floors * (rng.random(n_pairs) < 0.6),
+            "d2d_required": np.arange(n_pairs) < 2,
+            "max_pairs_per_subchannel": 2,
+        },
+    }
+    return dataclasses.replace(cell, **additions[kind])
+
+
+def reached_value(net, n, pairs):
+    """The best weighted rate on subchannel n with these pairs admitted, by random search; -inf if none is feasible."""
+    if len(pairs) > (net.max_pairs_per_subchannel or net.n_pairs):
+        return -np.inf
+    links, rng = [0, *(m + 1 for m in pairs)], np.random.default_rng(0)
+    snr = net.snr[n][np.ix_(links, links)]
+    direct, cross = snr.diagonal(), snr - np.diag(snr.diagonal())
+    weight = np.r_[net.cu_weight[n], net.d2d_weight][links]
+    floor = np.r_[net.cu_min_rate[n], net.d2d_min_rate][links]
+    need = np.divide(2**floor - 1, direct, out=np.zeros(len(links)), where=floor > 0)
+    best, centre = -np.inf, np.full(len(links), 0.01)
+    for spread in (6, 4, 2, 1, 0.5, 0.2, 0.05):
+        level = np.minimum(centre * np.exp(rng.normal(0, spread, (150, len(links)))), 1)
+        level *= rng.random(level.shape) < 0.9
+        for _ in range(25):  # Up to the floors, where optima often lie and no random point does.
+            level = np.clip(level, need * (1 + 1e-5) * (1 + level @ cross.T), 1)
+        rate = np.log2(1 + direct * level / (1 + level @ cross.T))
+        value = np.where((rate >= floor).all(axis=1), rate @ weight, -np.inf)
+        if value.max() > best:
+            best, centre = value.max(), np.maximum(level[value.argmax()], 1e-12)
+    return best
+
+
+def subsets(n_pairs):
+    return [pairs for size in range(n_pairs + 1) for pairs in itertools.combinations(range(n_pairs), size)]
+
+
+@functools.cache
+def enumerated(kind, seed):
+    """A small network, and what each subchannel reaches with each set."""
+    net = small_network(kind, seed)
+    return net, [{pairs: reached_value(net, n, pairs) for pairs in subsets(net.n_pairs)} for n in range(net.n_cus)]
+
+
+def best_assignment(net, values):
+    choices = [range(0 if required else -1, net.n_cus) for required in net.d2d_required]
+    return max(
+        sum(value[tuple(m for m, there in enumerate(chosen) if there == n)] for n, value in enumerate(values))
+        for chosen in itertools.product(*choices)
+    )

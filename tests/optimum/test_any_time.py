@@ -1,0 +1,97 @@
+"""A certificate is useful whenever it stops, and the same on any computer when it meets its gap."""
+
+import itertools
+import re
+import types
+
+import numpy as np
+import pytest
+from tqdm import tqdm
+
+import underlay as ul
+from underlay.optimum import progress, proof
+
+NET = ul.Scenario(14, 3).drop(1)
+
+
+def use_clock(monkeypatch, tick_s, interrupt_at=-1):
+    """A clock that moves by `tick_s` whenever it is read, and presses Ctrl-C at one reading."""
+    readings = itertools.count()
+
+    def read():
+        if (reading := next(readings)) == interrupt_at:
+            raise KeyboardInterrupt
+        return reading * tick_s
+
+    monkeypatch.setattr(progress, "time", types.SimpleNamespace(perf_counter=read))
+    return readings
+
+
+def test_the_history_closes_on_the_certificate():
+    certificate = ul.certify(NET)
+    history = certificate.history
+    assert history["upper_bound"].nunique() > 2
+    assert history["upper_bound"].is_monotonic_decreasing
+    assert history[["seconds", "objective"]].diff().min().min() >= 0
+    assert history.iloc[-1, 1:].tolist() == [certificate.allocation.objective, certificate.upper_bound, certificate.gap]
+    bound, reached = ul.plots.closing_gap(certificate).axes[0].lines
+    assert (reached.get_ydata()[-1], bound.get_ydata()[-1]) == tuple(history.iloc[-1, 1:3])
+
+
+def test_the_result_is_the_same_on_a_slower_computer(monkeypatch):
+    usual, readings = ul.certify(NET), use_clock(monkeypatch, 0)
+    ul.certify(NET)
+    use_clock(monkeypatch, 59 / next(readings))
+    slow = ul.certify(NET)
+    assert slow.history["seconds"].iloc[-1] > 55
+    assert (slow.upper_bound, slow.allocation.objective) == (usual.upper_bound, usual.allocation.objective)
+
+
+def test_ctrl_c_and_the_time_limit_keep_the_certificate_so_far(monkeypatch):
+    readings = use_clock(monkeypatch, 0)
+    whole, count = ul.certify(NET), next(readings)
+    bounds = []
+    for reading in (3, count // 2, count - 60, count - 10):
+        use_clock(monkeypatch, 0, reading)
+        with pytest.raises(KeyboardInterrupt) as caught:
+            ul.certify(NET)
+        use_clock(monkeypatch, 60 / reading)
+        for early, status in ((caught.value.certificate, "interrupted"), (ul.certify(NET), "time limit")):
+            assert early.status == status
+            assert early.allocation.objective <= whole.upper_bound < early.upper_bound
+        bounds.append(caught.value.certificate.upper_bound)
+    assert bounds[0] >= bounds[1] >= bounds[2] >= bounds[3] < bounds[0]
+
+
+def test_a_long_run_shows_a_line_except_in_a_sweep(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "tqdm", lambda **look: tqdm(**{"disable": False} | look))
+    ul.certify(ul.Scenario(2).drop())
+    assert not capsys.readouterr().err
+    monkeypatch.setattr(progress, "_DELAY_S", 0)
+    monkeypatch.setattr(progress, "_REFRESH_S", 0)
+    ul.certify(NET)
+    assert re.search(r"best allocation [\d.]+, bound [\d.]+, gap [\d.]+%", capsys.readouterr().err)
+    ul.certify(NET, progress=False)
+    ul.sweep(ul.Scenario(3), methods=["bound", lambda net, rng: ul.certify(net).allocation], drops=1, n_jobs=1)
+    assert not capsys.readouterr().err
+
+
+def test_there_is_no_cliff_past_fifty_pairs():
+    net = ul.Scenario(55, 40).drop()
+    assert ul.certify(net, gap=0.1).converged
+
+
+def test_dense_links_are_proven():
+    net = ul.Network.ad_hoc(np.random.default_rng(0).exponential(size=(14, 14)), 0.01, 1)
+    on = np.array(list(itertools.product([0, 1], repeat=14)))
+    signal = on * net.pair_gains[0].diagonal()
+    best_corner = np.log2(1 + signal / (0.01 + on @ net.pair_gains[0].T - signal)).sum(axis=1).max()
+    certificate = ul.certify(net)
+    assert certificate.converged
+    assert best_corner <= certificate.upper_bound
+
+
+def test_a_bound_under_an_allocation_is_an_error(monkeypatch):
+    monkeypatch.setattr(proof.Proof, "bound", 1.0)
+    with pytest.raises(ArithmeticError, match="under a feasible"):
+        ul.certify(NET)
