@@ -290,7 +290,7 @@ def _residuals(problem: Problem, cost: Floats, at: Point, work: Working, miss: P
     for n in range(len(problem.size)):
         for r in range(problem.size[n]):
             weight = problem.weight[n, r]
-            worst = max(worst, abs(at.y[n, r] * at.u[n, r] - weight) / max(weight, _SMALL_WEIGHT))
+            worst = max(worst, abs(at.y[n, r] * at.u[n, r] / weight - 1) * min(weight / _SMALL_WEIGHT, 1.0))
         for a in range(work.n_active[n]):
             j = work.active[n, a]
             gain = at.z[n, j]
