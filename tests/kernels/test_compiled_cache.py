@@ -1,34 +1,72 @@
+"""Compiling and its notice, on toy kernels in a copy of the package's `kernels` folder."""
+
 import os
 import shutil
 import subprocess
 import sys
 
+import pytest
 from support import ROOT
 
 FILES = {
     "entry": "from underlay.kernels.middle import twice\n@kernel\ndef answer(): return twice()",
     "middle": "from underlay.kernels.deep import once\n@helper\ndef twice(): return 2 * once()",
     "deep": "@helper\ndef once(): return 1",
+    "other": "@kernel\ndef three(): return 3",
 }
-RUN = "from underlay.kernels.entry import answer; print(answer(), answer.stats.cache_hits.total())"
+IMPORTS = "from underlay.kernels.entry import answer; from underlay.kernels.other import three\n"
 
 
-def test_a_kernel_is_cached_until_a_helper_in_another_file_changes(tmp_path):
+@pytest.fixture
+def write(tmp_path):
     kernels = tmp_path / "underlay" / "kernels"
     kernels.mkdir(parents=True)
     (kernels.parent / "__init__.py").touch()
-    shutil.copy(ROOT / "lib" / "underlay" / "kernels" / "__init__.py", kernels)
+    for path in (ROOT / "lib" / "underlay" / "kernels").glob("*.py"):
+        shutil.copy(path, kernels)
 
     def write(name, source):
         (kernels / f"{name}.py").write_text(f"from underlay.kernels import helper, kernel\n{source}\n")
 
-    def answer_and_cache_hits():
-        environment = os.environ | {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        return subprocess.check_output([sys.executable, "-B", "-c", RUN], env=environment, text=True).split()
-
     for name, source in FILES.items():
         write(name, source)
-    assert answer_and_cache_hits() == ["2", "0"]
-    assert answer_and_cache_hits() == ["2", "1"]
+    return write
+
+
+@pytest.fixture
+def run(tmp_path, write):
+    def run(code, static=""):
+        """The words printed, and the number of notices."""
+        paths = {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "cache"), "TMPDIR": str(tmp_path)}
+        environment = os.environ | paths | {"UNDERLAY_STATIC": static}
+        command = [sys.executable, "-B", "-c", IMPORTS + code]
+        done = subprocess.run(command, env=environment, text=True, capture_output=True, check=True)
+        return done.stdout.split(), done.stderr.count("underlay: compiling")
+
+    return run
+
+
+def test_a_kernel_is_cached_until_a_helper_in_another_file_changes(write, run):
+    code = "print(answer(), three(), answer.stats.cache_hits.total())"
+    assert run(code) == (["2", "3", "0"], 1)
+    assert run(f"{code}; import numba; numba.njit(lambda: 0)()") == (["2", "3", "1"], 0)
     write("deep", FILES["deep"].replace("1", "5"))
-    assert answer_and_cache_hits() == ["10", "0"]
+    assert run(code, static="1") == (["10", "3", "0"], 0)
+
+
+def test_a_later_wait_gets_its_own_notice(run):
+    assert run("answer(); import underlay.kernels.notice as notice; notice._PAUSE_S = 0; three()") == ([], 2)
+
+
+def test_workers_that_all_compile_give_one_notice(run, tmp_path):
+    code = """
+import joblib
+def work():
+    from underlay.kernels import kernel, other
+    fresh = kernel(other.three.py_func)
+    fresh._cache.disable()
+    return fresh(), fresh.stats.cache_misses.total()
+print(*sum(joblib.Parallel(2)(joblib.delayed(work)() for _ in range(2)), ()))
+"""
+    assert run(code) == (["3", "1", "3", "1"], 1)
+    assert not list(tmp_path.glob("underlay-compiling-*"))

@@ -12,8 +12,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
+
+from underlay.kernels.notice import CompilingNotice
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -22,11 +25,14 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Sums may be reordered, which lets them vectorise; infinities and NaN keep their meaning.
 _FLAGS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
 
+event.register("numba:compile", CompilingNotice())
+
 
 def kernel(function: _Function) -> _Function:
     """An entry point, compiled at its first call. The code is kept on disk if any cache folder is writable."""
     # Numba names its cache file after the function, so a changed helper now means another file.
     function.__qualname__ += f"_{_source_digest(Path(inspect.getfile(function)).parent)}"
+    vars(function)["is_kernel"] = True  # For the notice.
     try:
         return cast(_Function, numba.njit(cache=True, nogil=True, **_FLAGS)(function))
     except RuntimeError:
