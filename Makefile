@@ -1,6 +1,6 @@
 # `make help` lists the targets.
 
-PYTHON ?= python3
+PYTHON ?= $(if $(realpath .venv/bin/python),.venv/bin/python,python3)
 DROPS = 500
 SEED = 0
 JOBS = -1
@@ -11,6 +11,14 @@ NETWORK = examples/site.csv
 METHOD = alternating
 LOAD = {}
 LAB_FLAGS =
+
+# What `make figures` runs, in order. One that has the parameter `drops` also gets SEED, JOBS, CACHE and SCHEDULER.
+FIGURE_NOTEBOOKS := 05_figure_1
+FIGURE_NOTEBOOKS += 06_figure_2
+FIGURE_NOTEBOOKS += 07_optimality
+FIGURE_NOTEBOOKS += 08_claims
+FIGURE_NOTEBOOKS += 02_derivation_checks
+FIGURE_NOTEBOOKS += 03_one_instance
 
 VARIABLES := PYTHON DROPS SEED JOBS FIGURES CACHE SCHEDULER NETWORK METHOD LOAD LAB_FLAGS
 GIVEN := $(foreach name,$(.VARIABLES),$(if $(filter command line,$(origin $(name))),$(name)))
@@ -31,47 +39,31 @@ export PATH := $(BIN):$(PATH)
 
 # Through the environment, so that its quotes reach the notebook unharmed.
 export UNDERLAY_LOAD = $(LOAD)
-anchored = "$(if $(1),$(if $(filter /%,$(firstword $(1))),,$(CURDIR)/)$(1))"
-HEADLESS := UNDERLAY_STATIC=1 "$(BIN)/papermill" --cwd notebooks -k python3 --log-level ERROR
+RUN := "$(BIN)/python" tools/run_notebooks.py
 PYTEST := "$(BIN)/pytest" -q
-SAVING = -r figures_dir $(call anchored,$(FIGURES))
-SWEEPING = $(SAVING) -p drops "$(DROPS)" -p seed "$(SEED)" -p n_jobs "$(JOBS)" \
-	-r cache $(call anchored,$(CACHE)) -r scheduler "$(SCHEDULER)"
-run = $(HEADLESS) notebooks/$(1).ipynb build/executed/$(1).ipynb
 
-.PHONY: help figures solve lab html notebooks test test-wheel test-browser lint bench
+.PHONY: help figures solve lab html notebooks test test-wheel test-browser lint bench always
 .DEFAULT_GOAL := help
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
 
-figures: $(READY) | build/executed ## Write every figure and its CSV (DROPS, SEED, JOBS, FIGURES, CACHE, SCHEDULER)
-	$(call run,05_figure_1) $(SWEEPING)
-	$(call run,06_figure_2) $(SWEEPING)
-	$(call run,07_optimality) $(SWEEPING)
-	$(call run,08_claims) $(SWEEPING)
-	$(call run,02_derivation_checks) $(SAVING)
-	$(call run,03_one_instance) $(SAVING)
+figures: $(READY) ## Write every figure and its CSV (DROPS, SEED, JOBS, FIGURES, CACHE, SCHEDULER)
+	@$(RUN) figures $(FIGURE_NOTEBOOKS) --figures="$(FIGURES)" --drops="$(DROPS)" --seed="$(SEED)" --jobs="$(JOBS)" \
+		--cache="$(CACHE)" --scheduler="$(SCHEDULER)"
 
-solve: $(READY) | build/executed ## Solve and certify NETWORK=file (METHOD; LOAD='{"unit": "db"}' for load's keywords)
-	@$(call run,09_your_own) -r network $(call anchored,$(NETWORK)) -r method "$(METHOD)" \
-		-r load_options "$$UNDERLAY_LOAD" -r results_dir "$(CURDIR)/build/solve" --no-progress-bar \
-		2>build/solve.log || { grep . build/solve.log | tail -n 1 >&2; exit 1; }
-	@cat build/solve/report.txt
-	@echo "The allocation is in build/solve, and the notebook in build/executed."
+solve: $(READY) ## Solve and certify NETWORK=file (METHOD; LOAD='{"unit": "db"}' for load's keywords)
+	@$(RUN) solve --network="$(NETWORK)" --method="$(METHOD)" --load="$$UNDERLAY_LOAD"
 
 lab: $(READY) ## Open the notebooks in JupyterLab, on this computer only (LAB_FLAGS)
-	"$(BIN)/jupyter-lab" --ip=127.0.0.1 --LabApp.default_url=/lab/tree/notebooks \
-		$(if $(filter 0,$(shell id -u)),--allow-root) $(LAB_FLAGS)
+	@"$(BIN)/jupyter-lab" --ip=127.0.0.1 --LabApp.default_url=/lab/tree/notebooks/00_guide.ipynb \
+		--MappingKernelManager.transport_encryption=auto $(if $(filter 0,$(shell id -u)),--allow-root) $(LAB_FLAGS)
 
 html: $(READY) ## Export the executed notebooks to build/html, for readers without Python
 	"$(BIN)/python" docs/export_html.py build/html
 
 notebooks: $(READY) ## Run the notebooks at their defaults, and store the outputs in them
-	for notebook in notebooks/*.ipynb; do \
-		UNDERLAY_STATIC=1 TQDM_DISABLE=1 "$(BIN)/jupyter-nbconvert" --to notebook --execute --inplace \
-			--ExecutePreprocessor.record_timing=False --log-level ERROR "$$notebook" || exit 1; \
-	done
+	@$(RUN) store
 
 test: $(READY) ## Run the tests and the notebooks
 	$(PYTEST) --nbval-lax --nbval-current-env -n 2 --dist loadscope
@@ -91,11 +83,6 @@ bench: $(READY) ## Time the solvers, the certificate and the sweeps
 	"$(BIN)/python" benchmarks/solvers.py
 	"$(BIN)/python" benchmarks/sweeps.py
 
-build/executed:
-	@mkdir -p $@
-
-.venv/.installed: requirements.txt pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; name one with PYTHON=")'
-	$(PYTHON) -m venv .venv
-	.venv/bin/python -m pip install --quiet -r requirements.txt -e .
-	@touch $@
+# The script returns at once unless .venv is missing, out of date, or made with another Python.
+.venv/.installed: always
+	@$(PYTHON) tools/environment.py

@@ -76,10 +76,11 @@ def test_importing_loads_nothing_heavy():
 
 def test_every_dependency_follows_the_pins():
     lines = (ROOT / "requirements.txt").read_text().lower().splitlines()
-    pins = dict(line.split("==") for line in lines if line and not line.startswith("#"))
+    pins = dict(line.partition(";")[0].split("==") for line in lines if line and not line.startswith("#"))
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     for needed in map(Requirement, sum(project["optional-dependencies"].values(), project["dependencies"])):
-        assert pins[needed.name] in needed.specifier
+        if not needed.marker or needed.marker.evaluate({"sys_platform": "linux", "platform_machine": "x86_64"}):
+            assert pins[needed.name] in needed.specifier
     assert "-r requirements.txt" in (ROOT / "environment.yml").read_text()
 
 
