@@ -59,8 +59,8 @@ lab: $(READY) ## Open the notebooks in JupyterLab, on this computer only (LAB_FL
 	@"$(BIN)/jupyter-lab" --ip=127.0.0.1 --LabApp.default_url=/lab/tree/notebooks/00_guide.ipynb \
 		--MappingKernelManager.transport_encryption=auto $(if $(filter 0,$(shell id -u)),--allow-root) $(LAB_FLAGS)
 
-html: $(READY) ## Export the executed notebooks to build/html, for readers without Python
-	"$(BIN)/python" docs/export_html.py build/html
+html: $(READY) ## Build the site in build/html: the notebooks, the manual and the API reference
+	@"$(BIN)/python" tools/build_site.py build/html
 
 notebooks: $(READY) ## Run the notebooks at their defaults, and store the outputs in them
 	@$(RUN) store

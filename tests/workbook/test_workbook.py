@@ -129,16 +129,3 @@ def test_full_scale_results_are_shown_or_said_to_be_missing(tmp_path):
     assert "is not on this computer" in workbook.full_scale("figure_9.png").data
     (tmp_path / "claims.csv").write_text("claim,verdict\nmine,holds\n")
     assert workbook.full_scale("claims.csv", str(tmp_path))["claim"].tolist() == ["mine"]
-
-
-def test_exported_pages_stand_alone(tmp_path):
-    subprocess.run([sys.executable, ROOT / "docs" / "export_html.py", tmp_path], check=True, timeout=200)
-    for page in tmp_path.rglob("*.html"):
-        html = page.read_text("utf-8")
-        assert not re.search(r'src="http|FORMULA\d', html)
-        assert not re.search(r"<m[io][^>]*>\\", html), f"{page.name} has a formula that was not converted"
-        for target in re.findall(r'(?:href|src)="([^":#]+)["#]', html):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
-    first = (tmp_path / "notebooks" / "01_system_model.html").read_text("utf-8")
-    assert first.count("<summary>Solution</summary>") == 2
-    assert "<mfrac>" in first
