@@ -45,12 +45,12 @@ _METHODS = {
     "random-assignment": ("Scheme 3 (random assignment)", PALETTE[2], "^", "-"),
     "relaxation": ("Relaxation, local solve", "0.45", "D", ":"),
     "local-search": ("Local search", PALETTE[3], "P", "-"),
-    "wmmse": ("WMMSE", PALETTE[5], "d", "-"),
+    "wmmse": ("WMMSE", "#882255", "d", "-"),
     "greedy": ("Greedy", PALETTE[9], "H", "-"),
     "bound": ("Proven upper bound", "black", "_", "--"),
     "interference-free": ("Proposed, no pair-to-pair interference", "0.3", "x", "--"),
 }
-_OTHER_COLOURS = ["#332288", "#882255", "#999933", "#117733", "#EE3377"]
+_OTHER_COLOURS = ["#332288", "#999933", "#EE3377", PALETTE[5], "#117733"]
 
 
 def use_style() -> None:
