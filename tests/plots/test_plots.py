@@ -61,6 +61,16 @@ def test_ids_and_labels_are_not_tex(summary):
     assert r"_\$\frac{\$ (5 failed)" in legend(figure)
 
 
+def test_a_weighted_bound_is_drawn_only_against_the_objective():
+    table = ul.sweep(ul.Scenario(2, 2), {"d2d_weight": [2, 3]}, ["matching", "bound"], 2, n_jobs=1)
+    rates, objectives = (plots.curves(ul.summarise(table, value)) for value in ("sum_rate", "objective"))
+    assert (legend(rates), rates.axes[0].get_ylabel()) == (["Scheme 1 (matching)"], "Sum rate (bit/s/Hz)")
+    assert legend(objectives)[1] == "Proven upper bound"
+    assert objectives.axes[0].get_ylabel() == "Weighted sum rate (bit/s/Hz)"
+    one = table.query("d2d_weight == 2")
+    assert len(legend(plots.rate_against_time(ul.summarise(one), ul.summarise(one, "seconds")))) == 1
+
+
 def test_no_cap_is_a_point_on_the_axis():
     table = ul.sweep(ul.Scenario(2, 2), {"max_pairs_per_subchannel": [None, 2, 1]}, "matching", 2, n_jobs=1)
     assert [tick.get_text() for tick in plots.curves(ul.summarise(table)).axes[0].get_xticklabels()] == [

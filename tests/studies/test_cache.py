@@ -14,6 +14,7 @@ from pandas.testing import assert_frame_equal
 from support import DATA, untimed
 
 import underlay as ul
+from underlay.optimum import certificate
 from underlay.studies import cache, trial
 from underlay.studies.fingerprint import SOURCE_DIGEST, fingerprint, source_digest
 
@@ -181,6 +182,17 @@ def test_ctrl_c_loses_no_finished_row(tmp_path, computed, monkeypatch):
     table = run(tmp_path)
     assert len(computed) == 10
     assert_frame_equal(untimed(table), untimed(run(None)))
+
+
+def test_ctrl_c_inside_a_proof_stops_the_sweep_and_stores_no_bound(tmp_path, monkeypatch):
+    def interrupted(_run):
+        raise KeyboardInterrupt
+
+    run(tmp_path, methods="bound", drops=1)
+    monkeypatch.setattr(certificate._Run, "search_and_prove", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        run(tmp_path, methods="bound")
+    assert len(ul.load_sweep(tmp_path)) == 1
 
 
 SCRIPT = """

@@ -42,6 +42,22 @@ def test_each_addition_can_be_swept(name, values, tmp_path):
         assert sorted(ul.summarise(rows, "objective")["mean"]) == pytest.approx(sorted(means))
 
 
+def test_a_bound_on_a_weighted_objective_is_none_on_the_sum_rate():
+    table = run({"d2d_weight": [1, 0.1]}, {"matching": "matching", "limit": "bound"})
+    plain, weighted = (table.query("is_bound and d2d_weight == @weight") for weight in (1, 0.1))
+    assert plain["sum_rate"].equals(plain["objective"])
+    assert weighted["sum_rate"].isna().all()
+    nets = map(dataclasses.replace(CELL, d2d_weight=0.1).drop, weighted["drop_seed"])
+    assert weighted["objective"].tolist() == [ul.certify(net).upper_bound for net in nets]
+    assert ul.compare(table, "limit", "objective", ratio=True)["mean"].between(0.1, 1).all()
+    with pytest.raises(ul.InputError, match="value='objective'"):
+        ul.compare(table, "limit", ratio=True)
+    table.loc[[10, 11], ["sum_rate", "objective", "error"]] = np.nan, np.nan, "MemoryError"
+    for failed_as in ("auto", 0):
+        assert ul.summarise(table, failed_as=failed_as)["count"].tolist() == [3, 3, 3, 0]
+    assert ul.summarise(table, "objective")["count"].tolist() == [3, 3, 3, 2]
+
+
 @pytest.mark.parametrize(
     "name", ["objective", "admitted_pairs", "is_bound", "point_columns", "source", "d2d_min_rate", "d2d_path_loss"]
 )
