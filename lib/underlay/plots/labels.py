@@ -42,15 +42,20 @@ class Labels(Artist):
         frame = self._ax.bbox.get_points() / pixels
         taken = to_pixels(self._markers) / pixels
         taken_reach = np.full_like(taken, _MARKER_PT)
-        for text, point in zip(self._texts, to_pixels(self._named) / pixels, strict=True):
+        named = to_pixels(self._named) / pixels
+        has_line = np.repeat(np.arange(len(_GAPS_PT)) > 0, len(_DIRECTIONS))
+        for index, (text, point) in enumerate(zip(self._texts, named, strict=True)):
             width, *_ = renderer.get_text_width_height_descent(text.get_text(), text.get_fontproperties(), False)
             reach = np.array([width / pixels, _FONT_PT]) / 2 + _PADDING_PT
             offsets = np.vstack([gap * _DIRECTIONS + reach * np.sign(_DIRECTIONS.round(6)) for gap in _GAPS_PT])
             places = point + offsets
             overlap = (reach + taken_reach - abs(places[:, None] - taken)).clip(0).prod(axis=2).sum(axis=1)
             is_outside = ((places - reach < frame[0]) | (places + reach > frame[1])).any(axis=1)
-            best = np.lexsort((overlap, is_outside))[0]  # The nearest of those that cover least.
+            distance = np.linalg.norm((abs(places[:, None] - named) - reach).clip(0), axis=2)
+            rival = np.delete(distance, index, axis=1).min(axis=1, initial=np.inf)
+            is_ambiguous = ~has_line & (rival < distance[:, index] + _MARKER_PT)
+            best = np.lexsort((is_ambiguous, overlap, is_outside))[0]  # Of equals, the nearest.
             text.set_position(tuple(offsets[best]))
             if text.arrow_patch:
-                text.arrow_patch.set_visible(bool(best >= len(_DIRECTIONS)))
+                text.arrow_patch.set_visible(bool(has_line[best]))
             taken, taken_reach = np.vstack([taken, places[best]]), np.vstack([taken_reach, reach])

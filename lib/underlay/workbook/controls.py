@@ -104,7 +104,7 @@ def _cell(seed: int, n_pairs: int, distance_m: float, floor: float) -> Network:
 
 @lru_cache(maxsize=1)
 def _certificate(net: Network) -> Certificate:
-    return certify(net, time_limit_s=_BOUND_LIMIT_S)
+    return certify(net, time_limit_s=_BOUND_LIMIT_S, progress=False)
 
 
 @lru_cache(maxsize=1)
