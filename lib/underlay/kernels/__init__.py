@@ -13,7 +13,6 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from underlay.kernels.notice import CompilingNotice
@@ -23,7 +22,7 @@ Ints = NDArray[np.int64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets them vectorise; infinities and NaN keep their meaning.
-_FLAGS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+_FLAGS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 event.register("numba:compile", CompilingNotice())
 
@@ -39,12 +38,21 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(nogil=True, **_FLAGS)(function))
 
 
-def helper(function: _Function) -> _Function:
+def helper(function: _Function, **flags: Any) -> _Function:
     """A function that kernels call. It may neither allocate nor return arrays.
 
     In return it skips Numba's reference counting, which on blocks this small costs more than the arithmetic.
     """
-    return cast(_Function, register_jitable(_nrt=False, **_FLAGS)(function))
+    dispatcher = numba.njit(_nrt=False, no_cpython_wrapper=True, **_FLAGS, **flags)(function)
+    # Numba would compile it again, with all its callees, for each constant that it is called with.
+    compile_for = dispatcher.compile
+    dispatcher.compile = lambda argument_types: compile_for(tuple(map(numba.types.unliteral, argument_types)))
+    return cast(_Function, dispatcher)
+
+
+def inlined(function: _Function) -> _Function:
+    """A helper in an inner loop, where passing a tuple of many arrays would cost as much as the work."""
+    return helper(function, forceinline=True)
 
 
 def _source_digest(folder: Path) -> str:

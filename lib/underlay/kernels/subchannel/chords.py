@@ -78,7 +78,7 @@ def _chord_bound(on: Links, k: int, enough: float, accuracy: float, cap: int) ->
         on.slope[i] = on.weight[i] * chord_slope(on.target[i], on.top[i])
         on.level[i] = np.sqrt(on.least[i])
         at_targets += on.weight[i] * rate(on.target[i])
-    bound, steps = newton(on, k, np.bool_(True), enough - at_targets, accuracy, cap)
+    bound, steps = newton(on, k, True, enough - at_targets, accuracy, cap)
     return at_targets + bound, steps
 
 

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from underlay.kernels import Floats, Ints, helper, kernel
+from underlay.kernels import Floats, Ints, inlined, kernel
 from underlay.kernels.subchannel.sinr import Channel, rate
 
 _SHRINKING_SWEEPS = 2
+_LEAST_HARM = 1e-3  # Of its own range, so that a link that harms nobody is split too.
 _ROUNDING = 1e-12  # The share by which a box is shrunk less than it could be.
 
 
@@ -30,7 +31,7 @@ class LevelTree(NamedTuple):
     scratch: Floats  # (2, K)
 
 
-@helper
+@inlined
 def _surplus(tree: LevelTree, link: int, sinr: float) -> float:
     """What a link adds at this SINR. One that would lose by being on, or that misses its floor, counts as off."""
     is_always_on = link == 0 and tree.channel.floor[0] > 0
@@ -40,11 +41,13 @@ def _surplus(tree: LevelTree, link: int, sinr: float) -> float:
     return 0.0 if surplus < 0 and not is_always_on else surplus
 
 
-@helper
+@inlined
 def _bound(tree: LevelTree, low: Floats, high: Floats) -> float:
     """Each link at its highest level, hearing the others at their lowest."""
     total, cross = 0.0, tree.channel.snr
     for i in range(len(low)):
+        if low[i] > high[i]:
+            return -np.inf
         heard = 1.0
         for j in range(len(low)):
             heard += cross[i, j] * low[j]
@@ -53,10 +56,11 @@ def _bound(tree: LevelTree, low: Floats, high: Floats) -> float:
     return total
 
 
-@helper
+@inlined
 def _shrink(tree: LevelTree, low: Floats, high: Floats, room: float) -> bool:
-    """Cut off the levels at which one link alone falls more than `room` short of its bound. False if none are left."""
+    """Cut off the levels at which one link alone falls more than `room` short of its bound. True if it tried any."""
     cross, weight, heard_at = tree.channel.snr, tree.channel.weight, tree.scratch[0]
+    tried = False
     for j in range(len(low)):
         heard_at[j] = low[j]
     for i in range(len(low)):
@@ -67,19 +71,16 @@ def _shrink(tree: LevelTree, low: Floats, high: Floats, room: float) -> bool:
             sinr = max(sinr, np.expm1((needed + tree.price[i]) / weight[i]))
         if not sinr > 0:
             continue
-        sinr *= 1 - _ROUNDING
+        sinr, tried = sinr * (1 - _ROUNDING), True
         spare = tree.direct[i] * high[i] / sinr - tree.heard[i]
         for j in range(len(low)):
             if cross[i, j] * (high[j] - heard_at[j]) > spare:
                 high[j] = heard_at[j] + spare / cross[i, j]
         low[i] = max(low[i], sinr * tree.heard[i] / tree.direct[i])
-    for j in range(len(low)):  # noqa: SIM110
-        if low[j] > high[j]:
-            return False
-    return True
+    return tried
 
 
-@helper
+@inlined
 def _split(tree: LevelTree, low: Floats, high: Floats) -> tuple[int, float, bool]:
     """The link to halve, the surplus at the lowest levels, and whether those meet the floors. Follows `_bound`."""
     cross, weight = tree.channel.snr, tree.channel.weight
@@ -94,13 +95,15 @@ def _split(tree: LevelTree, low: Floats, high: Floats) -> tuple[int, float, bool
             is_feasible &= sinr >= tree.channel.floor[i]
             least = max(weight[i] * rate(sinr) - tree.price[i], 0.0)
             reached += least
-            spread[i] = tree.most[i] - least + (weight[i] if sinr < tree.channel.floor[i] else 0.0) * (1 - sinr / top)
-            pull = weight[i] * top / (1 + top) / tree.heard[i]
+            # A floor in doubt counts as a unit of weight, or a link of no weight would never have it settled.
+            doubt = 1.0 if sinr < tree.channel.floor[i] else 0.0
+            spread[i] = tree.most[i] - least + doubt * (1 - sinr / top)
+            pull = (weight[i] * top / (1 + top) + doubt) / tree.heard[i]
             for j in range(len(low)):
                 harm[j] += pull * cross[i, j]
     link, highest = 0, -1.0
     for j in range(len(low)):
-        score = ((high[j] - low[j]) * harm[j] + 1e-3 * spread[j]) * spread[j]
+        score = ((high[j] - low[j]) * harm[j] + _LEAST_HARM * spread[j]) * spread[j]
         if score > highest:
             link, highest = j, score
     return link, reached, is_feasible
@@ -116,11 +119,11 @@ def advance(tree: LevelTree, tolerance: float, work: int) -> int:
     while done < work and tree.height[0]:
         done, tree.height[0] = done + 1, tree.height[0] - 1
         low, high = tree.boxes[tree.height[0], 0], tree.boxes[tree.height[0], 1]
-        bound = _bound(tree, low, high)
-        for _ in range(_SHRINKING_SWEEPS):
-            if not bound <= tree.best[0] + tolerance:
-                is_left = _shrink(tree, low, high, bound - tree.best[0] - tolerance)
-                bound = _bound(tree, low, high) if is_left else -np.inf
+        for sweep in range(_SHRINKING_SWEEPS + 1):
+            bound = _bound(tree, low, high)
+            room = bound - (tree.best[0] + tolerance)
+            if room <= 0 or sweep == _SHRINKING_SWEEPS or not _shrink(tree, low, high, room):
+                break
         if bound <= tree.best[0] + tolerance:
             continue
         link, reached, is_feasible = _split(tree, low, high)
@@ -131,7 +134,7 @@ def advance(tree: LevelTree, tolerance: float, work: int) -> int:
         if bound <= tree.best[0] + tolerance:
             continue
         if tree.height[0] + 2 > len(tree.boxes):
-            tree.best[1] = max(tree.best[1], bound)
+            tree.best[1] = max(tree.best[1], bound if bound < np.inf else np.inf)
             continue
         upper = tree.boxes[tree.height[0] + 1]
         for j in range(len(low)):

@@ -7,13 +7,9 @@ from underlay.kernels.subchannel.log_power import PULL, newton
 from underlay.kernels.subchannel.sinr import Channel, Links, feasible_value, gather, meet_targets, new_links, rate
 
 _ACCURACY, _FINE_ACCURACY = 1e-3, 1e-10  # In nats.
+_TINY = 1e-30
 _JOINING_SWEEPS = 3
 _MAX_MOVES = 20  # Of one climb.
-
-
-@helper
-def _climb(on: Links, k: int, accuracy: float, cap: int) -> None:
-    newton(on, k, np.bool_(False), 0.0, accuracy, cap)
 
 
 @helper
@@ -35,7 +31,7 @@ def _solve(channel: Channel, chosen: Ints, k: int, on: Links, cap: int) -> float
         for i in range(k):
             loudest = max(loudest, on.cross[i, j])
         on.level[j], on.top[j] = 1 / np.sqrt(1 + loudest), on.direct[j]
-    _climb(on, k, _ACCURACY, cap)
+    newton(on, k, False, 0.0, _ACCURACY, cap)
     return feasible_value(on, k)
 
 
@@ -90,7 +86,7 @@ def settle(channel: Channel, level: Floats, cap: int) -> float:
         _scatter(on, chosen, k, level)
         for i in range(k):
             on.top[i] = on.sinr[i]
-        _climb(on, k, _FINE_ACCURACY, cap)
+        newton(on, k, False, 0.0, _FINE_ACCURACY, cap)
         value = feasible_value(on, k)
         if cap and value > best:
             best = value
@@ -111,10 +107,10 @@ def _joining_gain(channel: Channel, chosen: Ints, k: int, on: Links, link: int, 
     gain, weight = channel.snr[link, link] / heard, channel.weight[link]
     level = 0.0
     for _ in range(_JOINING_SWEEPS):  # Towards the level at which its marginal rate equals its marginal harm.
-        marginal = weight * 1e-9
+        marginal = _TINY
         for i in range(k):
             marginal += pull[i] * harm[i] / (1 + harm[i] * level)
-        level = max(min(weight / marginal, 1.0) if weight > 0 else 0.0, channel.floor[link] / gain)
+        level = max(min(weight / marginal, 1.0), channel.floor[link] / gain)
     total = weight * rate(gain * level)
     for i in range(k):
         total -= pull[i] * rate(harm[i] * level)
@@ -148,7 +144,7 @@ def _estimate(channel: Channel, chosen: Ints, k: int, on: Links, price: Floats, 
             heard += channel.snr[link, chosen[j]] * on.level[j]
         for j in range(k):
             coupling = channel.snr[link, chosen[j]] * on.level[j] * channel.snr[chosen[j], link] / on.heard[j] / heard
-            merit = leaving[j] + channel.weight[link] * np.log(coupling + 1e-30)
+            merit = leaving[j] + channel.weight[link] * np.log(coupling + _TINY)
             if chosen[j] > 0 and merit > best:
                 leaver, best = j, merit
         if leaver >= 0:
@@ -159,7 +155,7 @@ def _estimate(channel: Channel, chosen: Ints, k: int, on: Links, price: Floats, 
 @kernel
 def move_gains(channel: Channel, members: Floats, cap: int, gain: Floats) -> None:
     """Fill gain (2, K) as `_estimate` does, without prices, for the links marked in members (K,)."""
-    chosen, rival = np.empty((2, len(members)), np.int64)
+    chosen, rival = np.empty(len(members), np.int64), np.empty(len(members), np.int64)
     k = _senders(channel, members, chosen)
     on = new_links(k)
     _solve(channel, chosen, k, on, cap)
@@ -185,7 +181,7 @@ def climb_sets(
     estimates are solved. A pair with an infinite price never joins.
     """
     size = len(price)
-    chosen, rival = np.empty((2, size), np.int64)
+    chosen, rival = np.empty(size, np.int64), np.empty(size, np.int64)
     on, gain, solves = new_links(size), np.empty((2, size)), 0
     for row in range(len(sets)):
         members = sets[row]

@@ -43,7 +43,7 @@ def _solve_in_place(matrix: Floats, vector: Floats, k: int) -> None:
 
 
 @helper
-def newton(on: Links, k: int, chords: np.bool_, enough: float, accuracy: float, cap: int) -> tuple[float, int]:
+def newton(on: Links, k: int, chords: bool, enough: float, accuracy: float, cap: int) -> tuple[float, int]:
     """Maximise sum(slope * t) under q <= 0 and the targets, from on.level, by a primal-dual interior-point method.
 
     With `chords` the slopes are fixed. It then returns a bound on sum(slope * ln(SINR / target)) over

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from underlay.kernels import Floats, Ints, helper, kernel
+from underlay.kernels import Floats, Ints, helper, inlined, kernel
 from underlay.kernels.subchannel.chords import chord_slope, rule_out_box
 from underlay.kernels.subchannel.sinr import Channel, Links, gather, new_links, rate
 
@@ -63,7 +63,7 @@ def new_tree(channel: Channel, price: Floats, max_pairs: int, reached: float, n_
     )  # fmt: skip
 
 
-@helper
+@inlined
 def _join(tree: SetTree, k: int, link: int) -> float:
     """Put `link` in place k of the set, and find the least levels. Returns the pivot of that elimination."""
     member, least, before, response = (
@@ -87,7 +87,7 @@ def _join(tree: SetTree, k: int, link: int) -> float:
     return pivot
 
 
-@helper
+@inlined
 def _open_children(tree: SetTree, k: int, pivot: float) -> None:
     """List the open links that can also join the set which now ends at place k, by the most that they can add."""
     least, crowded, own, count = tree.state[k + 1, _LEAST], tree.member[_SPARE], tree.response[k, tree.path[k]], 0
@@ -118,7 +118,7 @@ def _open_children(tree: SetTree, k: int, pivot: float) -> None:
     tree.n_open[k + 1] = count
 
 
-@helper
+@inlined
 def _most_to_add(tree: SetTree, k: int) -> float:
     """What the open links can add to the set of k links, as far as the cap has room for them."""
     total = 0.0
@@ -127,7 +127,7 @@ def _most_to_add(tree: SetTree, k: int) -> float:
     return total
 
 
-@helper
+@inlined
 def _balance(tree: SetTree, k: int) -> float:
     """A bound on the surplus of the set of k links: the tangent plane of its chords' Lagrangian.
 
@@ -158,7 +158,7 @@ def _balance(tree: SetTree, k: int) -> float:
     return bound
 
 
-@helper
+@inlined
 def _visit(tree: SetTree, k: int, link: int, goal: float) -> None:
     """Add `link` to the set of k links, and bound the new set."""
     bound, done = tree.set_bound[k] + tree.joining[k, link, 0], 0
