@@ -23,6 +23,7 @@ from nbclient.exceptions import CellExecutionError, DeadKernelError
 from tqdm import tqdm
 from traitlets.config import Config
 
+from underlay.model.writing import expanded
 from underlay.optimum.certificate import compile_certificate
 from underlay.studies.progress import PROGRESS_FILE
 
@@ -157,7 +158,7 @@ def shown(path: Path) -> Path:
 
 def absolute(text: str) -> str:
     """A notebook runs in its own folder, and neither make nor Windows expands ~. Empty stays empty."""
-    return text and os.path.abspath(os.path.expanduser(text))
+    return text and os.path.abspath(expanded(text))
 
 
 def parser() -> argparse.ArgumentParser:

@@ -1,15 +1,14 @@
 """The command's flags."""
 
 import argparse
-import os
 import re
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any, NoReturn
 
 from underlay.files.units import UNITS
 from underlay.methods import METHODS
 from underlay.model.checks import InputError
+from underlay.model.writing import expanded
 
 # Keywords of `load` that say how to read a file.
 FILE_OPTIONS = ("variables", "axes", "unit", "sample", "ad_hoc", "n_subchannels", "sheet", "encoding", "decimal")
@@ -36,7 +35,13 @@ def parser() -> argparse.ArgumentParser:
 
 def _add_solve(solve: argparse.ArgumentParser) -> None:
     add = solve.add_argument
-    add("file", nargs="?", type=_path, metavar="FILE", help="positions, links or arrays (default: a drop of Table II)")
+    add(
+        "file",
+        nargs="?",
+        type=expanded,
+        metavar="FILE",
+        help="positions, links or arrays (default: a drop of Table II)",
+    )
     add("--method", choices=METHODS, help="default: alternating, or local-search if the pairs have constraints")
     add("--backend", choices=("native", "cvxpy"), default="native", help="default: %(default)s")
     add("--seed", type=int, default=0, help="for the drop and the random methods (default: %(default)s)")
@@ -51,8 +56,8 @@ def _add_solve(solve: argparse.ArgumentParser) -> None:
     add("--certify", action="store_true", help="also prove how far from optimal the allocation is")
     add("--gap", type=float, default=0.005, help="what the certificate aims for (default: %(default)s)")
     add("--time-limit-s", type=float, default=60, help="for local search and the certificate (default: %(default)s)")
-    add("--csv", type=_path, metavar="PATH", help="write the allocation")
-    add("--map", type=_path, metavar="PATH", help="draw the cell, as .png, .pdf or .svg")
+    add("--csv", type=expanded, metavar="PATH", help="write the allocation")
+    add("--map", type=expanded, metavar="PATH", help="draw the cell, as .png, .pdf or .svg")
 
     add = solve.add_argument_group(
         "the problem",
@@ -85,18 +90,13 @@ def _add_solve(solve: argparse.ArgumentParser) -> None:
 
 def _add_figures(figures: argparse.ArgumentParser) -> None:
     add = figures.add_argument
-    add("--out", type=_path, default="figures", metavar="FOLDER", help="default: %(default)s")
+    add("--out", type=expanded, default="figures", metavar="FOLDER", help="default: %(default)s")
     add("--drops", type=int, default=500, help="default: %(default)s")
     add("--relaxation-drops", type=int, default=50, help="for the slow relaxation curve (default: %(default)s)")
     add("--seed", type=int, default=0, help="default: %(default)s")
     add("--jobs", type=int, default=-1, help="workers (default: one a core)")
-    add("--cache", type=_path, metavar="FOLDER", help="keep finished work there, and resume from it")
+    add("--cache", type=expanded, metavar="FOLDER", help="keep finished work there, and resume from it")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
-
-
-def _path(text: str) -> Path:
-    """A shell leaves the ~ in --csv=~/a.csv as it is, and Windows leaves it everywhere."""
-    return Path(os.path.expanduser(text))
 
 
 def _numbers(text: str) -> float | tuple[float, ...]:

@@ -2,7 +2,6 @@
 
 import io
 import json
-import os
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -41,7 +40,7 @@ def save(net: Network, path: PathLike) -> None:
     arrays |= {MARKER: _VERSION, "details_json": np.frombuffer(details.encode(), np.uint8)}
     content = io.BytesIO()
     np.savez_compressed(content, **arrays)
-    write_atomically(os.path.expanduser(path), content.getvalue())
+    write_atomically(path, content.getvalue())
 
 
 def read_saved(workspace: Workspace) -> Network:

@@ -1,11 +1,9 @@
 """`load` and `load_many`: choose the reader for a file, and report what it finds."""
 
 import inspect
-import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -27,7 +25,7 @@ from underlay.model import checks
 from underlay.model.checks import InputError
 from underlay.model.network import Network
 from underlay.model.scenario import Scenario
-from underlay.model.writing import PathLike
+from underlay.model.writing import PathLike, expanded
 
 
 def load(
@@ -98,7 +96,7 @@ def load_many(path: PathLike, **keywords: Any) -> Sequence[Network]:
 
 
 def _load(path: PathLike, keywords: dict[str, Any], wants_many: bool) -> Sequence[Network]:
-    path, doubts = Path(os.path.expanduser(path)), list[str]()
+    path, doubts = expanded(path), list[str]()
     try:
         request = request_from({name: value for name, value in keywords.items() if value is not None}, wants_many)
         content = open_file(path, request, doubts)

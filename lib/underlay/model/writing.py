@@ -10,9 +10,14 @@ import pandas as pd
 PathLike = str | os.PathLike[str]
 
 
+def expanded(path: PathLike) -> Path:
+    """`path` with a leading ~ as the home folder. `Path.expanduser` would raise on a name such as ~$a.xlsx."""
+    return Path(os.path.expanduser(path))
+
+
 def write_atomically(path: PathLike, content: bytes) -> None:
     """Replace `path` by `content`. After a crash or a full disk, the earlier file is still there."""
-    path = Path(path)
+    path = expanded(path)
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -97,7 +97,7 @@ def method_styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
 
 def save(figure: Figure, path: PathLike, data: pd.DataFrame | None = None) -> None:
     """Write `path`.png and `path`.pdf, and the `data` behind the figure as `path`.csv."""
-    path = Path(path).expanduser()
+    path = Path(path)
     for suffix in (".png", ".pdf"):
         write_image(figure, f"{path}{suffix}")
     if data is not None:
@@ -109,4 +109,4 @@ def write_image(figure: Figure, path: PathLike) -> None:
     content, kind = io.BytesIO(), Path(path).suffix[1:].lower()
     with styled():
         figure.savefig(content, format=kind, dpi=300, metadata={"CreationDate": None} if kind == "pdf" else None)
-    write_atomically(Path(path).expanduser(), content.getvalue())
+    write_atomically(path, content.getvalue())

@@ -19,7 +19,7 @@ from underlay.methods import BOUND
 from underlay.model.checks import InputError
 from underlay.model.network import Network
 from underlay.model.scenario import Scenario
-from underlay.model.writing import PathLike, write_atomically
+from underlay.model.writing import PathLike, expanded, write_atomically
 from underlay.studies.columns import BLANK, NETWORK_DIGEST, NOT_FOR_POINTS, Row, declaration
 from underlay.studies.fingerprint import SOURCE_DIGEST, fingerprint
 from underlay.studies.sources import Source, network_digest, plain_value
@@ -68,7 +68,7 @@ class Cache:
     """One run's access to a cache folder. It writes only its own pieces, so runs can share the folder."""
 
     def __init__(self, folder: PathLike, given: Sequence[Network] | None) -> None:
-        self.folder = Path(folder).expanduser()
+        self.folder = expanded(folder)
         self._digest_of = None if given is None else cache(partial(network_digest, given))
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -134,7 +134,7 @@ def load_sweep(cache: PathLike) -> pd.DataFrame:
     `options` and `series`. Rows of one series came from the same code. Raises InputError if there are none.
     """
     rows: dict[tuple[str, int, str], Row] = {}
-    for path in sorted(Path(cache).expanduser().glob("*/*.json")):
+    for path in sorted(expanded(cache).glob("*/*.json")):
         content = _read(path, "its rows are left out")
         if content is None:
             continue

@@ -30,7 +30,7 @@ def export(table: pd.DataFrame, path: PathLike, *, decimals: int = 2) -> None:
     Raises InputError for another file type, and OSError if the file cannot be written.
     """
     checks.require_type("table", table, pd.DataFrame, "give what sweep, summarise or compare returned")
-    path = Path(path).expanduser()
+    path = Path(path)
     if checks.one_of("file type", path.suffix.lower(), (".csv", ".tex")) == ".csv":
         write_csv(with_index_as_columns(table), path)
         return

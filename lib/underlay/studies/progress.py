@@ -4,12 +4,12 @@ import contextlib
 import os
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
 from underlay.model.checks import InputError
+from underlay.model.writing import expanded
 
 PROGRESS_FILE = "UNDERLAY_PROGRESS_FILE"
 _LINE_EVERY_S = 0.25
@@ -24,7 +24,7 @@ def progress_of(done: int, total: int, show_bar: bool) -> Iterator[Callable[[int
         nonlocal written_at
         written_at = time.monotonic()
         if path:
-            with Path(path).expanduser().open("a") as file:
+            with expanded(path).open("a") as file:
                 file.write(f"{done} {total}\n")
 
     def advance(rows: int) -> None:
