@@ -45,6 +45,38 @@ def test_flags_state_the_whole_problem(tmp_path, capsys):
     assert pd.read_csv(tmp_path / "a.csv")["rate"].tolist() == pytest.approx(expected.to_frame()["rate"].tolist())
 
 
+def test_a_file_with_weights_and_floors_is_searched_and_certified(capsys):
+    assert main(["solve", str(EXAMPLES / "pairs.csv"), "--certify"]) == 0
+    net, printed = ul.load(EXAMPLES / "pairs.csv"), capsys.readouterr().out
+    objective, bound = ul.solve(net, "local-search").objective, ul.certify(net).upper_bound
+    assert f"objective is {objective:.6g}" in printed
+    assert f"{bound:.6g} (weighted sum rate)" in printed
+    assert f"local-search reaches at least {objective / bound:.2%} of the optimum" in printed
+
+
+def test_a_weighted_drop_keeps_the_papers_method_and_compares_objectives(capsys):
+    assert main("solve --pairs 4 --subchannels 2 --cu-weight 5 --certify".split()) == 0
+    net = ul.Scenario(4, 2, cu_weight=5).drop()
+    share = ul.solve(net).objective / ul.certify(net).upper_bound
+    assert f"alternating reaches at least {share:.2%}" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("place", "is_printed"), [("search_and_prove", False), ("certificate", True)])
+def test_ctrl_c_prints_the_certificate_so_far(monkeypatch, capsys, place, is_printed):
+    """Interrupted before any allocation is known, and after the search."""
+
+    def interrupt(*_):
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(f"underlay.optimum.certificate._Run.{place}", interrupt)
+    assert main("solve --pairs 3 --d2d-min-rate 1 --d2d-required --certify".split()) == 130
+    printed = capsys.readouterr()
+    assert "local-search admits 3 of 3" in printed.out
+    assert ("proven upper bound" in printed.out) == is_printed
+    assert printed.err == "underlay: error: interrupted\n"
+
+
 def test_one_sample_without_cus(capsys):
     flags = "--sample 3 --ad-hoc --unit linear --noise-dbm 30 --max-power-dbm 30 --weight 1,1,2,2 --method matching"
     assert main(["solve", str(EXAMPLES / "samples.npy"), *flags.split()]) == 0
@@ -88,6 +120,8 @@ def test_figures(tmp_path):
         (["solve", SITE, "--weight", "2"], "give --d2d-weight"),
         (["solve", "--min-rate", "2"], "give --d2d-min-rate"),
         (["solve", "--d2d-weight", "1;2"], "is not a number"),
+        (["solve", "--d2d-min-rate", "2", "--method", "alternating"], "'local-search'"),
+        (["solve", "--d2d-required", "--max-pairs-per-subchannel", "1"], "required"),
         (["solve", "--ad-hoc"], "--ad-hoc describes a file"),
         (["solve", LINKS, "--d2d-path-loss", "28,40"], "a path loss is for positions"),
         (["figures", "--drops", "0"], "drops is 0"),

@@ -70,9 +70,17 @@ def _solve(options: argparse.Namespace) -> None:
 
             write_image(ul.plots.cell_map(allocation), options.map)
     if options.certify:  # Last, since it is slow: interrupting it loses none of the above.
-        certificate = ul.certify(net, **settings)
-        share = allocation.objective / certificate.upper_bound if certificate.upper_bound else 1.0
-        print(f"\n{certificate}\n\n{method} reaches at least {share:.2%} of the optimum.", flush=True)
+        try:
+            _print_certificate(ul.certify(net, **settings), method, allocation)
+        except KeyboardInterrupt as interrupt:
+            if so_far := getattr(interrupt, "certificate", None):
+                _print_certificate(so_far, method, allocation)
+            raise
+
+
+def _print_certificate(certificate: ul.Certificate, method: str, allocation: ul.Allocation) -> None:
+    share = allocation.objective / certificate.upper_bound if certificate.upper_bound else 1.0
+    print(f"\n{certificate}\n\n{method} reaches at least {share:.2%} of the optimum.", flush=True)
 
 
 def _figures(options: argparse.Namespace) -> None:
