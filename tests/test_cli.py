@@ -55,7 +55,7 @@ def test_a_file_with_weights_and_floors_is_searched_and_certified(capsys):
 
 
 def test_a_weighted_drop_keeps_the_papers_method_and_compares_objectives(capsys):
-    assert main("solve --pairs 4 --subchannels 2 --cu-weight 5 --certify".split()) == 0
+    assert main(["solve", "--pairs", "4", "--subchannels", "2", "--cu-weight", "5", "--certify"]) == 0
     net = ul.Scenario(4, 2, cu_weight=5).drop()
     share = ul.solve(net).objective / ul.certify(net).upper_bound
     assert f"alternating reaches at least {share:.2%}" in capsys.readouterr().out
@@ -70,7 +70,7 @@ def test_ctrl_c_prints_the_certificate_so_far(monkeypatch, capsys, place, is_pri
         raise KeyboardInterrupt
 
     monkeypatch.setattr(f"underlay.optimum.certificate._Run.{place}", interrupt)
-    assert main("solve --pairs 3 --d2d-min-rate 1 --d2d-required --certify".split()) == 130
+    assert main(["solve", "--pairs", "3", "--d2d-min-rate", "1", "--d2d-required", "--certify"]) == 130
     printed = capsys.readouterr()
     assert "local-search admits 3 of 3" in printed.out
     assert ("proven upper bound" in printed.out) == is_printed

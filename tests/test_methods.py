@@ -43,3 +43,26 @@ def test_a_users_answer_is_checked_again():
         ul.solve(net, lambda net, rng: ul.solve(dataclasses.replace(net, cu_max_power_w=1, d2d_max_power_w=1)))
     with pytest.raises(ul.InputError, match="NoneType, not Allocation"):
         ul.solve(net, lambda net, rng: None)
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "reason"),
+    [
+        ("alternating", {"max_iterations": 2}, "limit of L = 2 iterations"),
+        ("random-assignment", {"max_iterations": 1}, "limit of L = 1 iterations"),
+        ("alternating", {"max_newton_steps": 1}, "solver of (15) stalled"),
+        ("local-search", {"time_limit_s": 0, "max_iterations": 1}, "time limit of 0 s"),
+        ("wmmse", {"wmmse_rounds": 3}, "last round, number 3"),
+        (lambda net, rng: ul.solve(net, max_iterations=2), {}, "L = 2"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:the native solver stalled")
+def test_an_answer_says_why_it_stopped_short(method, options, reason):
+    allocation = ul.solve(ul.setups.gaussian(0), method, **options)
+    assert not allocation.converged
+    assert reason in allocation.stop_reason
+    assert f"no: {allocation.stop_reason}; the allocation is feasible" in str(allocation)
+
+
+def test_a_converged_answer_has_no_stop_reason():
+    assert ul.solve(ul.setups.gaussian(0), "local-search", max_iterations=1).stop_reason == ""

@@ -31,6 +31,11 @@ METHODS: dict[str, Callable[[Network, np.random.Generator, Options], Allocation]
     "greedy": greedy,
     "wmmse": wmmse,
 }
+# The methods that can stop short for only one reason. The others say why themselves.
+_STOP_REASONS = {
+    "local-search": "the search reached its time limit of {0.time_limit_s:g} s",
+    "wmmse": "WMMSE's powers were still moving in its last round, number {0.wmmse_rounds}",
+}
 
 
 def solve(
@@ -56,7 +61,8 @@ def solve(
         answer = method(net, rng)
         checks.require_type("the method's answer", answer, Allocation, "return underlay.evaluate(net, ...)")
         checked = evaluate(net, answer.subchannel, answer.cu_power_w, answer.d2d_power_w)
-        return replace(checked, converged=bool(answer.converged))
+        return replace(checked, converged=bool(answer.converged), stop_reason=answer.stop_reason)
     if method == BOUND:
         raise InputError("'bound' is a method of sweep only; for one network call certify(net)")
-    return METHODS[checks.one_of("method", method, METHODS)](net, rng, settings)
+    answer = METHODS[checks.one_of("method", method, METHODS)](net, rng, settings)
+    return replace(answer, stop_reason=_STOP_REASONS[method].format(settings)) if method in _STOP_REASONS else answer

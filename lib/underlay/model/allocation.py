@@ -32,6 +32,7 @@ class Allocation(Displayed):
     cu_power_w, cu_rate: (N,).
     d2d_power_w, d2d_rate: (M,). An ad hoc network's links are these; its `cu_` arrays are zero.
     converged: False if the method stopped at a cap on iterations or time, or its solver stalled.
+    stop_reason: which of those happened, in words; empty if the method converged.
     """
 
     network: Network
@@ -41,6 +42,10 @@ class Allocation(Displayed):
     cu_rate: Floats
     d2d_rate: Floats
     converged: bool = True
+    stop_reason: str = ""
+
+    def __post_init__(self) -> None:
+        vars(self)["stop_reason"] = "" if self.converged else self.stop_reason or "it stopped early"
 
     @property
     def sum_rate(self) -> float:
@@ -115,7 +120,7 @@ class Allocation(Displayed):
             ("CUs at their floor", f"{self.at_floor.sum()} of {net.n_cus}", not net.is_ad_hoc),
             ("admitted pairs", f"{self.admitted.sum()} of {net.n_pairs}", net._added_constraints),
             ("silent pairs", f"{self.silent.sum()} of {net.n_pairs}", True),
-            ("converged", "yes" if self.converged else "no: stopped early, still feasible", True),
+            ("converged", "yes" if self.converged else f"no: {self.stop_reason}; the allocation is feasible", True),
         ]
         return [(name, value) for name, value, is_shown in rows if is_shown]
 

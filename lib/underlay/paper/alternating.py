@@ -36,8 +36,8 @@ def steps(net: Network, **options: Any) -> Steps:
     omega = one_hot(subchannel, net.n_cus)
     # Step 4: the powers for the new omega, starting from Step 2's.
     step_4 = algorithm_1(net, omega, step_2.power_w, **options)
-    allocation = allocation_at(net, subchannel, step_4.power_w, step_2.converged and step_4.converged)
-    return Steps(step_2, step_4, allocation)
+    stop_reason = step_4._stop_reason or step_2._stop_reason
+    return Steps(step_2, step_4, allocation_at(net, subchannel, step_4.power_w, not stop_reason, stop_reason))
 
 
 def alternating(net: Network, rng: np.random.Generator, options: Options) -> Allocation:

@@ -56,6 +56,14 @@ class History:
     def converged(self) -> bool:
         return self.status == "converged"
 
+    @property
+    def _stop_reason(self) -> str:
+        reasons = {
+            "iteration limit": f"Algorithm 1 stopped at its limit of L = {len(self.step_size)} iterations",
+            "solver stalled": "the solver of (15) stalled",
+        }
+        return reasons.get(self.status, "")
+
 
 def initial_point(net: Network, omega: ArrayLike) -> Floats:
     """(N, M+1) the letter's feasible start in watts: CUs at full power, pairs at the share `omega` (N, M) of theirs.
@@ -104,7 +112,7 @@ def algorithm_1(net: Network, omega: ArrayLike, start_w: ArrayLike | None = None
 def with_powers(net: Network, subchannel: Ints, start_w: Floats | None, options: Options) -> Allocation:
     """Algorithm 1 on the fixed assignment `subchannel` (M,)."""
     history = algorithm_1(net, one_hot(subchannel, net.n_cus), start_w, **asdict(options))
-    return allocation_at(net, subchannel, history.power_w, history.converged)
+    return allocation_at(net, subchannel, history.power_w, history.converged, history._stop_reason)
 
 
 def _halvings(burden: Floats, headroom: Floats) -> Floats:

@@ -88,4 +88,4 @@ def relaxation(net: Network, rng: np.random.Generator, options: Options) -> Allo
         options={"maxiter": _MAX_ITERATIONS, "ftol": 1e-6},
     )
     power_w = repair(net, levels(result.x) * (link_weight > 0)) * net.max_power_w
-    return allocation_at(net, assign(net, power_w), power_w, bool(result.success))
+    return allocation_at(net, assign(net, power_w), power_w, bool(result.success), f"SLSQP reports {result.message!r}")
