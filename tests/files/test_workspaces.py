@@ -3,16 +3,18 @@
 import gzip
 
 import h5py
-import matio
 import numpy as np
 import pandas as pd
 import pytest
-from matio.utils.matclass import MatlabContainerMap, MatlabOpaque
 from scipy import sparse
 from scipy.io import savemat
 from support import cell
 
 import underlay as ul
+from underlay.files import matlab
+
+matio = pytest.importorskip("matio", reason="mat-io writes the files, and has no wheel here")
+matclass = pytest.importorskip("matio.utils.matclass")
 
 GAINS = ul.Scenario(3, 2, fading="rayleigh").drop().gains
 NATIVE = {"axes": "n,rx,tx", "unit": "linear"}
@@ -23,8 +25,8 @@ def bystanders():
         "label": np.array([["run 7"]], np.dtypes.StringDType()),
         "results": pd.DataFrame({"a": [1.0, 2.0], "b": [3.0, 4.0]}),
         "when": np.array([["2024-01-01"]], "datetime64[ms]"),
-        "lookup": MatlabContainerMap({"a": np.array([[1.0]])}),
-        "thing": MatlabOpaque({"size": np.array([[2.0]])}, "Radio"),
+        "lookup": matclass.MatlabContainerMap({"a": np.array([[1.0]])}),
+        "thing": matclass.MatlabOpaque({"size": np.array([[2.0]])}, "Radio"),
         "settings": {"fc": np.array([[2e9]]), "inner": {"text": np.array(["x"])}},
         "mixed": cell(np.eye(2), np.array(["text"]), cell(np.ones((1, 2)))),
         "thin": sparse.csc_array(np.eye(3)),
@@ -48,6 +50,20 @@ def test_no_class_of_variable_spoils_a_file(path, version, compressed):
             ul.load(path, variables=name, **NATIVE)
 
 
+@pytest.mark.parametrize("version", ["v7", "v7.3"])
+@pytest.mark.parametrize("others", [{}, bystanders()], ids=["alone", "beside objects"])
+def test_arrays_are_read_without_mat_io(path, monkeypatch, version, others):
+    matio.save_to_mat(path, others | {"run": {"H": GAINS}, "gains": GAINS}, version=version)
+    monkeypatch.setattr(matlab, "matio", None)
+    for name in ("gains", "run.H"):
+        assert np.array_equal(ul.load(path, variables=name, **NATIVE).gains, GAINS)
+    if others:
+        with pytest.raises(ul.InputError, match="true and false"):
+            ul.load(path, variables="mask", **NATIVE)
+        with pytest.raises(ul.InputError, match="mat-io"):
+            ul.load(path, variables="results", **NATIVE)
+
+
 def test_objects_that_cannot_be_decoded_spoil_nothing(path):
     matio.save_to_mat(path, bystanders() | {"run": {"H": GAINS}, "gains": GAINS}, version="v7", do_compression=False)
     content = bytearray(path.read_bytes())
@@ -62,8 +78,8 @@ def test_objects_that_cannot_be_decoded_spoil_nothing(path):
 def test_gains_in_any_container(path, version):
     variables = {
         "run": {"inner": {"H": GAINS}},
-        "lookup": MatlabContainerMap({"H": GAINS}),
-        "model": MatlabOpaque({"H": GAINS}, "Channel"),
+        "lookup": matclass.MatlabContainerMap({"H": GAINS}),
+        "model": matclass.MatlabOpaque({"H": GAINS}, "Channel"),
         "mixed": cell(np.array(["text"]), GAINS),
         "by_subchannel": cell(*GAINS),
         "thin": sparse.csc_array(GAINS[0]),

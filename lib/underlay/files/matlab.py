@@ -15,11 +15,16 @@ from scipy import io, sparse
 from underlay.files.hdf5 import MATLAB_NUMBERS, read_hdf5
 from underlay.files.workspace import Stored, Tree
 
-# Importing mat-io sets this option of pandas for the whole process, so put it back.
-with warnings.catch_warnings(action="ignore"), pd.option_context("future.infer_string", True):
-    import matio
+try:
+    # Importing mat-io sets this option of pandas for the whole process, so put it back.
+    with warnings.catch_warnings(action="ignore"), pd.option_context("future.infer_string", True):
+        import matio
+except ImportError:  # It is not installed where it has no wheel. SciPy then reads what it can.
+    matio = None
 
+_NEEDS_MATIO = "needs the package mat-io (pip install mat-io, which takes a C compiler here)"
 _WITHOUT_NUMBERS = {f"a MATLAB {kind}" for kind in ("char", "string", "datetime", "function", "function_handle")}
+_KINDS = {"b": "logical", "U": "char", "V": "struct", "O": "cell"}  # By the kind of SciPy's dtype.
 
 
 def read_matlab(path: Path) -> dict[str, Tree]:
@@ -31,11 +36,13 @@ def read_matlab(path: Path) -> dict[str, Tree]:
             isinstance(value, str) and value.startswith("a MATLAB") and value not in _WITHOUT_NUMBERS
         ):
             # If both readers fail, the variable keeps its description, and naming it is an error.
-            for read in (matio.load_from_mat, io.loadmat):
+            for read in (matio.load_from_mat, io.loadmat) if matio else (io.loadmat,):
                 with suppress(Exception), warnings.catch_warnings(action="ignore"):
                     content = read(path, variable_names=[name])[name]
                     variables[name] = _tree(content) if not _is_object_reference(content) else value
                     break
+            if not matio and isinstance(variables[name], str):
+                variables[name] = f"{value} that {_NEEDS_MATIO}"
     return variables
 
 
@@ -50,8 +57,23 @@ def _listed(path: Path) -> dict[str, Tree]:
         name: Stored(tuple(map(int, shape)), partial(read, name, kind))
         if kind.removeprefix("complex ") in (*MATLAB_NUMBERS, "sparse")
         else f"a MATLAB {kind}"
-        for name, (shape, kind) in matio.whosmat(path).items()
+        for name, (shape, kind) in _shapes_and_kinds(path).items()
     }
+
+
+def _shapes_and_kinds(path: Path) -> dict[str, tuple[tuple[int, ...], str]]:
+    if matio:
+        return matio.whosmat(path)
+    try:
+        return {name: (shape, kind) for name, shape, kind in io.whosmat(path) if not name.startswith("__")}
+    except TypeError:  # SciPy cannot list a file that holds a string, table or map, but can read its arrays.
+        with warnings.catch_warnings(action="ignore"):
+            content = io.loadmat(path, mat_dtype=True)
+        return {
+            name: (value.shape, "sparse" if sparse.issparse(value) else _KINDS.get(value.dtype.kind, "double"))
+            for name, value in content.items()
+            if not name.startswith("__") and not isinstance(value, io.matlab.MatlabOpaque)
+        } | {"(unnamed)": ((), "object")}
 
 
 def _is_object_reference(value: Any) -> bool:
