@@ -17,6 +17,7 @@ nb_execution_mode = "off"  # `make notebooks` has stored the outputs.
 nb_merge_streams = True
 nb_render_markdown_format = "myst"
 
+smartquotes = False  # A quoted word is often an argument to copy.
 default_role = "py:obj"
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
