@@ -25,7 +25,13 @@ def figure_1_sweep(
 ) -> pd.DataFrame:
     """The paper's method and Schemes 1 to 3, from one pair up to the scenario's number.
 
+    drops: how many networks at each number of pairs.
+    scenario: how they are drawn; Table II by default.
+    keywords: those of `sweep`, such as seed, n_jobs and cache.
+
     The slow relaxation runs at M = 1, 5, 10, ... on the first `relaxation_drops` of the same drops; 0 omits it.
+
+    The table and the errors are those of `sweep`.
     """
     sizes = range(1, scenario.n_pairs + 1)
     few = min(checks.whole_number("relaxation_drops", relaxation_drops, 0), checks.whole_number("drops", drops, 1))
@@ -38,7 +44,12 @@ def figure_1_sweep(
 def figure_2_sweep(drops: int = 500, scenario: Scenario = _TABLE_II, **keywords: Any) -> pd.DataFrame:
     """A row per drop, method and subchannel: its `pairs`, its `rate` (3) and its `interference_free_rate`.
 
+    drops, scenario: how many networks, and how they are drawn; Table II by default.
+    keywords: those of `sweep`, such as seed, n_jobs and cache.
+
     The methods are the paper's and Scheme 3. `pairs` counts all that are assigned, the silent ones too.
+
+    Rates are in bit/s/Hz. Raises `InputError` as `sweep` does, and if any drop fails.
     """
     methods = ("alternating", "random-assignment")
     table = sweep(scenario, None, methods, drops, metrics=_by_subchannel, **keywords)
@@ -49,7 +60,10 @@ def figure_2_sweep(drops: int = 500, scenario: Scenario = _TABLE_II, **keywords:
 
 
 def figure_2_summary(subchannels: pd.DataFrame) -> pd.DataFrame:
-    """From `figure_2_sweep`, a row per curve and number of pairs: count, mean, std, ci_low and ci_high."""
+    """A row per curve and number of pairs: the count, mean, std, ci_low and ci_high of the rate, in bit/s/Hz.
+
+    subchannels: what `figure_2_sweep` returned.
+    """
     proposed = subchannels[subchannels["method"] == "alternating"]
     bound = proposed.assign(method="interference-free", rate=proposed["interference_free_rate"])
     curves = pd.concat([bound, subchannels]).sort_values("pairs", kind="stable")

@@ -53,6 +53,11 @@ def solve(
 
     A method that cannot honour one of the network's constraints raises `InputError`, and names those that can.
     `InfeasibleError` says that no allocation exists, or that this method found none for the required pairs.
+
+    >>> import underlay as ul
+    >>> net = ul.Scenario(n_pairs=8).drop(seed=0)
+    >>> [round(ul.solve(net, method).sum_rate) for method in ("matching", "alternating")]
+    [82, 90]
     """
     settings = options_from({"backend": backend, **options})
     rng = np.random.default_rng(checks.whole_number("seed", seed, 0))

@@ -22,7 +22,15 @@ _MAX_DRAWS = 1000
 def gaussian(seed: int, n_links: int = 10, snr_db: float = 0.0) -> Network:
     """The Gaussian interference channel, the usual test of WMMSE: `n_links` ad hoc links on one subchannel.
 
+    seed: a whole number from 0, which fixes the network.
+
     Every gain, direct or cross, is exponential with mean 1. The power limit is 1 and the noise 10^(-snr_db / 10).
+
+    A bad argument is an `InputError`.
+
+    >>> import underlay as ul
+    >>> round(ul.solve(ul.setups.gaussian(seed=0), "wmmse").sum_rate, 2)
+    3.44
     """
     n_links = _checked_links(n_links)
     noise_w = float(from_db(-checks.real_number("snr_db", snr_db)))
@@ -42,8 +50,14 @@ def square(
 
     Direct links gain 2.5 dB. The power limit is 40 dBm, and the noise -169 dBm/Hz over 5 MHz.
 
-    shadowing_db: the standard deviation of log-normal shadowing. fading: "none" or "rayleigh".
-    Source: github.com/willtop/Spatial_Deep_Learning_for_Wireless_Scheduling.
+    seed: a whole number from 0, which fixes the network.
+    side_m: the side of the square.
+    shadowing_db: the standard deviation of log-normal shadowing.
+    fading: "none" or "rayleigh".
+
+    It follows github.com/willtop/Spatial_Deep_Learning_for_Wireless_Scheduling.
+
+    A bad argument is an `InputError`.
     """
     rng, n_links = _rng(seed), _checked_links(n_links)
     side_m = checks.real_number("side_m", side_m, "positive")
@@ -79,9 +93,14 @@ def freeway(
     Antennas and noise figures add 6 dB to links to the base station and take 3 dB from the others. The power limits
     are 23 dBm and the noise is -114 dBm. The gains are means over fast fading.
 
+    seed: a whole number from 0, which fixes the network.
+    n_cus, n_pairs: how many vehicles send to the base station, and how many to another vehicle.
     outage: if given, the pairs' 5 dB is to hold under Rayleigh fading with all but this probability. The mean gains are
         then asked for that SINR over -ln(1 - outage).
-    Source: github.com/le-liang/ResourceAllocationV2X.
+
+    It follows github.com/le-liang/ResourceAllocationV2X.
+
+    A bad argument is an `InputError`.
     """
     rng, sinr = _rng(seed), from_db(5)
     if outage is not None:

@@ -25,10 +25,15 @@ _DETAILS[2] = (*_DETAILS[1], "max_pairs_per_subchannel", "is_ad_hoc")
 
 
 def save(net: Network, path: PathLike) -> None:
-    """Write `net` to a .npz file that `load` reads back exactly, in this and every later release.
+    """Write `net` to `path`, a .npz file that `load` reads back exactly, in this and every later release.
 
     Missing folders are made. Raises `InputError` for another ending than .npz, and `OSError` if writing fails,
     which leaves an earlier file whole.
+
+    >>> import underlay as ul
+    >>> ul.save(ul.Scenario(n_pairs=3).drop(seed=0), "net.npz")
+    >>> ul.load("net.npz").n_pairs
+    3
     """
     require_network(net)
     if Path(path).suffix.lower() != ".npz":

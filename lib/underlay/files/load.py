@@ -58,6 +58,7 @@ def load(
 ) -> Network:
     """A network from a table of positions or links, from arrays, or from `save` (see docs/files.md).
 
+    path: a text table, a workbook, or a NumPy, MATLAB, Octave or HDF5 file.
     scenario: the channel model for positions, and the settings that the file lacks; Table II by default.
     seed: draws the scenario's fading and shadowing.
     noise_w, cu_max_power_w, d2d_max_power_w, cu_min_rate, cu_weight, d2d_weight, d2d_min_rate, d2d_required,
@@ -73,6 +74,12 @@ def load(
 
     The network's `notes` say what was assumed. What is left unread or looks implausible also gives a warning.
     Raises `InputError`, with the cause and the remedy, for a file that cannot be read as one network.
+
+    >>> import underlay as ul
+    >>> import numpy as np
+    >>> np.save("gains.npy", [[-60, -90], [-80, -70]])
+    >>> ul.load("gains.npy", ad_hoc=True, axes="rx,tx", unit="db").pair_gains[0].diagonal()
+    array([1.e-06, 1.e-07])
     """
     given = {name: value for name, value in locals().items() if name != "path"}
     if sample is None:
@@ -86,9 +93,18 @@ def load(
 def load_many(path: PathLike, **keywords: Any) -> Sequence[Network]:
     """The networks of a stack of samples or of a cell array, as a sequence that builds each when it is asked for.
 
+    path: the file, as for `load`.
+
     It takes the keywords of `load`, except `sample`. `axes` names the axis that counts networks, as in
     "sample,rx,tx"; a cell array needs only the axes within a cell. For S samples, a setting such as `weight` may
     be (S,) or (S, users). A table or a saved network gives a sequence of one. Raises `InputError` as `load` does.
+
+    >>> import underlay as ul
+    >>> import numpy as np
+    >>> np.save("test.npy", np.random.default_rng(0).exponential(size=(100, 4, 4)))
+    >>> nets = ul.load_many("test.npy", axes="sample,rx,tx", unit="linear", ad_hoc=True, noise_w=1, max_power_w=1)
+    >>> len(nets), nets[0].n_pairs
+    (100, 4)
     """
     for name in keywords:
         checks.one_of("keyword", name, sorted(inspect.signature(load).parameters.keys() - {"path", "sample"}))

@@ -22,7 +22,6 @@ try:
 except ImportError:  # It is not installed where it has no wheel. SciPy then reads what it can.
     matio = None
 
-_NEEDS_MATIO = "needs the package mat-io (pip install mat-io, which takes a C compiler here)"
 _WITHOUT_NUMBERS = {f"a MATLAB {kind}" for kind in ("char", "string", "datetime", "function", "function_handle")}
 _KINDS = {"b": "logical", "U": "char", "V": "struct", "O": "cell"}  # By the kind of SciPy's dtype.
 
@@ -42,7 +41,7 @@ def read_matlab(path: Path) -> dict[str, Tree]:
                     variables[name] = _tree(content) if not _is_object_reference(content) else value
                     break
             if not matio and isinstance(variables[name], str):
-                variables[name] = f"{value} that {_NEEDS_MATIO}"
+                variables[name] = f"{value} that needs the package mat-io"
     return variables
 
 

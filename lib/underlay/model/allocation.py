@@ -28,9 +28,10 @@ def one_hot(subchannel: Ints, n_cus: int) -> Floats:
 class Allocation(Displayed):
     """A feasible answer to (4). `evaluate` and `solve` make these; rates are in bit/s/Hz.
 
+    network: the problem that it answers, with N subchannels and M pairs.
     subchannel: (M,) from 0, or -1 for a pair that is not admitted.
-    cu_power_w, cu_rate: (N,).
-    d2d_power_w, d2d_rate: (M,). An ad hoc network's links are these; its `cu_` arrays are zero.
+    cu_power_w, cu_rate: (N,) each CU's power in watts, and its rate.
+    d2d_power_w, d2d_rate: (M,) the same for each pair. An ad hoc network has only these; its `cu_` arrays are zero.
     converged: False if the method stopped at a cap on iterations or time, or its solver stalled.
     stop_reason: which of those happened, in words; empty if the method converged.
     """
@@ -107,7 +108,10 @@ class Allocation(Displayed):
         return table[net.n_cus :].reset_index(drop=True) if net.is_ad_hoc else table
 
     def to_csv(self, path: PathLike) -> None:
-        """Write `to_frame`. An id that a spreadsheet would run as a formula gets a leading apostrophe."""
+        """Write `to_frame` to `path`, whole or not at all; `OSError` if it cannot.
+
+        An id that a spreadsheet would run as a formula gets a leading apostrophe.
+        """
         write_csv(self.to_frame(), path)
 
     def _facts(self) -> list[tuple[str, str]]:
@@ -133,10 +137,17 @@ def evaluate(net: Network, subchannel: ArrayLike, cu_power_w: ArrayLike | None, 
     """Anyone's answer with its rates by (1)-(3), or `InfeasibleError` naming the constraint that it breaks.
 
     subchannel: (M,) from 0. A pair on -1 is not admitted and does not transmit, whatever power it is given.
-    cu_power_w: one value or (N,). It is not read for an ad hoc network: give 0, None or [].
-    d2d_power_w: one value or (M,).
+    cu_power_w: watts, one value or (N,). It is not read for an ad hoc network: give 0, None or [].
+    d2d_power_w: watts, one value or (M,).
 
     A power may pass its limit by one part in 10^9, and a rate miss its floor by 10^-9 bit/s/Hz.
+
+    A wrong shape or a negative power is an `InputError`.
+
+    >>> import underlay as ul
+    >>> net = ul.Network.ad_hoc([[6, 1], [0, 7]], noise_w=1, max_power_w=1)
+    >>> ul.evaluate(net, subchannel=[0, 0], cu_power_w=None, d2d_power_w=1).d2d_rate
+    array([2., 3.])
     """
     require_network(net)
     if net.is_ad_hoc:

@@ -29,9 +29,9 @@ class Network(Displayed):
 
     gains: (N, M+1, M+1) linear power gains as [subchannel, receiver, transmitter]. Index 0 is the base
         station as a receiver and CU n as a transmitter; index m >= 1 is pair m.
-    noise_w: sigma_0^2 of (1) and (2).
+    noise_w: sigma_0^2 of (1) and (2), in W.
     cu_max_power_w, cu_min_rate: P^C and R_min of (4), in W and bit/s/Hz; one value, or (N,).
-    d2d_max_power_w: P^D of (4); one value, or (M,).
+    d2d_max_power_w: P^D of (4), in W; one value, or (M,).
     cu_weight, d2d_weight: each rate's factor in the objective, from 0; one value, or (N,) and (M,).
     d2d_min_rate: what a pair must get if it is admitted, in bit/s/Hz; one value, or (M,).
     d2d_required: whether a pair must be admitted; one value, or (M,).
@@ -43,6 +43,11 @@ class Network(Displayed):
     is_ad_hoc: there are no CUs; `Network.ad_hoc` sets it.
 
     A bad value is an `InputError`. Arrays are copied and read-only; `dataclasses.replace` makes a changed network.
+
+    >>> import underlay as ul
+    >>> net = ul.Network([[[1e-10, 1e-13], [1e-13, 1e-8]]], cu_min_rate=2)  # One CU and one pair.
+    >>> net.snr[0].diagonal().round().tolist()
+    [100.0, 10000.0]
     """
 
     gains: Floats
@@ -132,9 +137,15 @@ class Network(Displayed):
 
         gains: (K, K) linear power gains as [receiver, transmitter], or (N, K, K) with the subchannel first.
         max_power_w, weight, min_rate, required: one value, or (K,). They become the `d2d_` attributes.
+        noise_w, max_pairs_per_subchannel, pair_ids, layout, notes: as for `Network`.
 
-        The other arguments and the errors are those of `Network`. So that every array keeps its shape, the result's
-        `gains` is (N, K+1, K+1) with zeros at index 0, and `pair_gains` gives back the (N, K, K).
+        The errors are those of `Network`. So that every array keeps its shape, the result's `gains` is
+        (N, K+1, K+1) with zeros at index 0, and `pair_gains` gives back the (N, K, K).
+
+        >>> import underlay as ul
+        >>> net = ul.Network.ad_hoc([[6, 1], [0, 7]], noise_w=1, max_power_w=1, weight=[2, 1])
+        >>> net.n_pairs, net.pair_gains.shape
+        (2, (1, 2, 2))
         """
         array = checks.real_array("gains", gains, "non-negative", _LINEAR)
         if array.ndim not in (2, 3) or array.shape[-1] != array.shape[-2] or not array.size:
@@ -170,6 +181,7 @@ class Network(Displayed):
 
     @property
     def n_pairs(self) -> int:
+        """M, the number of D2D pairs."""
         return self.gains.shape[1] - 1
 
     @property

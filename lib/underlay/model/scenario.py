@@ -29,7 +29,12 @@ _LAWS = ("area", "distance")
 class Scenario(Displayed):
     """How networks are drawn. Every default is Table II, or the plainest reading where it is silent.
 
-    cu_max_power_dbm, d2d_max_power_dbm, cu_min_rate: one value, or one per user.
+    n_pairs, n_cus: M and N. Each CU has its own subchannel.
+    cell_radius_m: CUs and transmitters stand within this distance of the base station.
+    max_pair_distance_m: a receiver stands within this distance of its transmitter.
+    noise_dbm: the noise power on one subchannel.
+    cu_max_power_dbm, d2d_max_power_dbm, cu_min_rate: the limits, and the CUs' floor in bit/s/Hz; one value, or one
+        per user.
     path_loss_intercept_db, path_loss_slope_db: the loss is intercept + slope * log10(distance in metres).
     path_loss: replaces that formula; takes an array of distances in metres and returns losses in dB.
     d2d_path_loss: such a function for the links between devices. The other law then covers only those to the
@@ -42,6 +47,12 @@ class Scenario(Displayed):
     max_redraws: how often one CU that cannot reach its floor is drawn again before `drop` gives up.
     cu_weight, d2d_weight, d2d_min_rate, d2d_required, max_pairs_per_subchannel: as for `Network`. A pair is never
         drawn again, even if it is required and cannot reach its floor.
+
+    A bad value is an `InputError`.
+
+    >>> import underlay as ul
+    >>> ul.Scenario(n_pairs=8, fading="rayleigh").drop(seed=0).gains.shape
+    (5, 9, 9)
     """
 
     n_pairs: int = 20
@@ -100,7 +111,12 @@ class Scenario(Displayed):
                 raise InputError(f"{name} is {values[name]!r}; give a function from metres to dB, or None")
 
     def drop(self, seed: int = 0) -> Network:
-        """One random network. With one seed, adding pairs leaves the earlier ones where they stood."""
+        """One random network. With one seed, adding pairs leaves the earlier ones where they stood.
+
+        seed: a whole number from 0; anything else is an `InputError`.
+
+        Raises `InfeasibleError` if a CU misses its floor in every one of `max_redraws` further draws.
+        """
         streams = np.random.SeedSequence(checks.whole_number("seed", seed, 0)).spawn(3)
         cu_rng, pair_rng, channel_rng = map(np.random.default_rng, streams)
         uniform = pair_rng.random((self.n_pairs, 2, 2))

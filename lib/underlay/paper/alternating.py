@@ -16,7 +16,11 @@ from underlay.paper.power_control import History, algorithm_1
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """The two runs of Algorithm 1, and the result, whose `subchannel` is Step 3's."""
+    """The two runs of Algorithm 1, and the result, whose `subchannel` is Step 3's.
+
+    step_2, step_4: each a `History`.
+    allocation: the method's answer.
+    """
 
     step_2: History
     step_4: History
@@ -24,7 +28,13 @@ class Steps:
 
 
 def steps(net: Network, **options: Any) -> Steps:
-    """Steps 1 to 4, with both runs of Algorithm 1. The options and errors are those of `algorithm_1`."""
+    """Steps 1 to 4, with both runs of Algorithm 1. The options and errors are those of `algorithm_1`.
+
+    >>> import underlay as ul
+    >>> run = ul.paper.steps(ul.Scenario(n_pairs=4).drop(seed=0))
+    >>> run.step_2.power_w.shape, run.allocation.subchannel.shape
+    ((5, 5), (4,))
+    """
     require_feasible(net)
     refuse_added_constraints(net, "'alternating'")
     # Step 1: every pair has an equal share of every subchannel.

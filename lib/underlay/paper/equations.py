@@ -18,20 +18,40 @@ from underlay.model.units import LN2, rate_of
 
 
 def rates(net: Network, power_w: ArrayLike) -> Floats:
-    """(..., N, M+1) log2(1 + SINR) of every link on every subchannel, by (1) and (2)."""
+    """(..., N, M+1) log2(1 + SINR), in bit/s/Hz, of every link on every subchannel, by (1) and (2).
+
+    power_w: (..., N, M+1) watts, with the CU in column 0.
+
+    A wrong shape or a negative entry is an `InputError`.
+
+    >>> import underlay as ul
+    >>> net = ul.Network([[[3, 0], [1, 14]]], noise_w=1, cu_max_power_w=1, d2d_max_power_w=1)
+    >>> ul.paper.rates(net, [[1, 1]])
+    array([[2., 3.]])
+    """
     return link_rates(net, checked_powers(net, power_w))
 
 
 def subchannel_rate(net: Network, omega: ArrayLike, power_w: ArrayLike) -> Floats:
-    """(..., N) R_n of (3): the CU's rate, plus each pair's times its omega."""
+    """(..., N) R_n of (3), in bit/s/Hz: the CU's rate, plus each pair's times its omega, all with their weights.
+
+    omega: (N, M) each pair's share of each subchannel.
+    power_w: (..., N, M+1) watts, with the CU in column 0.
+
+    A wrong shape or a negative entry is an `InputError`.
+    """
     return (rates(net, power_w) * link_weights(net, omega)).sum(axis=-1)
 
 
 def assign(net: Network, power_w: ArrayLike) -> Ints:
     """(M,) by (10), the subchannel on which each pair has its highest rate at these powers.
 
+    power_w: (N, M+1) watts, with the CU in column 0.
+
     For a pair that is silent everywhere, (10) would compare solver noise. It takes the subchannel with the
     highest gain over interference plus noise. A pair's weight is the same on every subchannel, so it changes nothing.
+
+    A wrong shape or a negative entry is an `InputError`.
     """
     power_w = checked_powers(net, power_w)
     rate = link_rates(net, power_w)[:, 1:]
@@ -41,14 +61,26 @@ def assign(net: Network, power_w: ArrayLike) -> Ints:
 
 
 def f(net: Network, omega: ArrayLike, power_w: ArrayLike) -> Floats:
-    """(..., N) f_n of (12): the sum of the logs of signal plus interference plus noise."""
+    """(..., N) f_n of (12): the sum of the logs of signal plus interference plus noise.
+
+    omega: (N, M) each pair's share of each subchannel.
+    power_w: (..., N, M+1) watts, with the CU in column 0.
+
+    A wrong shape or a negative entry is an `InputError`.
+    """
     power_w = checked_powers(net, power_w)
     received_w = heard(net.gains, power_w) + net.noise_w
     return (link_weights(net, omega) * np.log2(received_w)).sum(axis=-1)
 
 
 def g(net: Network, omega: ArrayLike, power_w: ArrayLike) -> Floats:
-    """(..., N) g_n of (13): the sum of the logs of interference plus noise."""
+    """(..., N) g_n of (13): the sum of the logs of interference plus noise.
+
+    omega: (N, M) each pair's share of each subchannel.
+    power_w: (..., N, M+1) watts, with the CU in column 0.
+
+    A wrong shape or a negative entry is an `InputError`.
+    """
     power_w = checked_powers(net, power_w)
     return (link_weights(net, omega) * np.log2(interference_w(net, power_w))).sum(axis=-1)
 
@@ -56,8 +88,13 @@ def g(net: Network, omega: ArrayLike, power_w: ArrayLike) -> Floats:
 def grad_g(net: Network, omega: ArrayLike, power_w: ArrayLike) -> Floats:
     """(..., N, M+1) the gradient of g_n in (14), per watt.
 
+    omega: (N, M) each pair's share of each subchannel.
+    power_w: (..., N, M+1) watts, with the CU in column 0.
+
     For transmitter t it is the sum, over the other links' receivers r, of c_r gain[r, t] / (I_r ln 2), where
     c_r is r's factor in (3) and I_r its interference plus noise.
+
+    A wrong shape or a negative entry is an `InputError`.
     """
     power_w = checked_powers(net, power_w)
     per_watt_heard = link_weights(net, omega) / interference_w(net, power_w) / LN2
@@ -65,14 +102,23 @@ def grad_g(net: Network, omega: ArrayLike, power_w: ArrayLike) -> Floats:
 
 
 def lower_bound(net: Network, omega: ArrayLike, power_w: ArrayLike, anchor_w: ArrayLike) -> Floats:
-    """(..., N) the concave bound (14) on R_n at `power_w`: f_n less g_n's tangent at `anchor_w`, the letter's p'."""
+    """(..., N) the concave bound (14) on R_n at `power_w`: f_n less g_n's tangent at `anchor_w`, the letter's p'.
+
+    omega: (N, M) each pair's share of each subchannel.
+    power_w, anchor_w: (..., N, M+1) watts, with the CU in column 0.
+
+    A wrong shape or a negative entry is an `InputError`.
+    """
     shift_w = checked_powers(net, power_w) - checked_powers(net, anchor_w)
     tangent = g(net, omega, anchor_w) + (grad_g(net, omega, anchor_w) * shift_w).sum(axis=-1)
     return f(net, omega, power_w) - tangent
 
 
 def interference_free_rate(allocation: Allocation) -> Floats:
-    """(N,) Fig. 2's bound: the sum of a subchannel's rates at the same powers, if pairs did not hear each other."""
+    """(N,) Fig. 2's bound: the sum of a subchannel's rates at the same powers, if pairs did not hear each other.
+
+    allocation: what `solve` or `evaluate` returned. The result is in bit/s/Hz.
+    """
     net, power_w = allocation.network, allocation.power_w
     signal_w = (direct_part(net.gains) * power_w)[:, 1:]
     from_cu_w = net.gains[:, 1:, 0] * power_w[:, :1]

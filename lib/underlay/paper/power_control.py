@@ -54,6 +54,7 @@ class History:
 
     @property
     def converged(self) -> bool:
+        """Whether the last step was within epsilon."""
         return self.status == "converged"
 
     @property
@@ -92,6 +93,12 @@ def algorithm_1(net: Network, omega: ArrayLike, start_w: ArrayLike | None = None
 
     A pair of weight zero is off from the start, and a CU of weight zero just meets its floor. Floors for pairs,
     required pairs and a cap under M are an `InputError`.
+
+    >>> import underlay as ul
+    >>> net = ul.Scenario(n_pairs=2, n_cus=1).drop(seed=0)
+    >>> history = ul.paper.algorithm_1(net, omega=[[1, 1]])
+    >>> history.status, bool(history.objective[-1] >= history.objective[0])
+    ('converged', True)
     """
     settings = options_from(options)
     require_feasible(net)

@@ -48,6 +48,8 @@ def _user_names(net: Network) -> list[str]:
 def cell_map(subject: Network | Allocation, ax: Axes | None = None, *, cell_radius_m: float | None = None) -> Figure:
     """The users from above. Each CU has its subchannel's colour, as do the pairs that an allocation puts there.
 
+    subject: a `Network` with positions, or an `Allocation` of one.
+    ax: where to draw; a new figure by default.
     cell_radius_m: draws the cell's edge, this far from the base station.
 
     A network without positions is an `InputError`, as is an edge for one without a base station.
@@ -95,7 +97,11 @@ def cell_map(subject: Network | Allocation, ax: Axes | None = None, *, cell_radi
 
 @styled()
 def user_rates(allocation: Allocation, ax: Axes | None = None) -> Figure:
-    """A bar for each user's rate, grouped and coloured by subchannel, with the floors marked."""
+    """A bar for each user's rate, grouped and coloured by subchannel, with the floors marked.
+
+    allocation: what `solve` or `evaluate` returned.
+    ax: where to draw; a new figure by default.
+    """
     net, (figure, ax) = allocation.network, canvas(ax)
     n_cus = 0 if net.is_ad_hoc else net.n_cus
     subchannel = np.r_[np.arange(n_cus), np.where(allocation.silent, -1, allocation.subchannel)]
@@ -126,6 +132,9 @@ def user_rates(allocation: Allocation, ax: Axes | None = None) -> Figure:
 def power_map(net: Network, power_w: ArrayLike, ax: Axes | None = None) -> Figure:
     """Every transmitter's power (N, M+1) on every subchannel, in dBm.
 
+    power_w: watts, with the CU in column 0. A wrong shape or a negative entry is an `InputError`.
+    ax: where to draw; a new figure by default.
+
     A cell is blank if its link is silent and its power 60 dB under the highest limit.
     """
     figure, ax = canvas(ax, 1.8)
@@ -150,7 +159,10 @@ def power_map(net: Network, power_w: ArrayLike, ax: Axes | None = None) -> Figur
 
 @styled()
 def convergence(histories: Mapping[str, History]) -> Figure:
-    """The objective and the step size at each iteration, for runs of Algorithm 1 under their labels."""
+    """The objective and the step size at each iteration, for runs of Algorithm 1 under their labels.
+
+    histories: a dict from a label to a `paper.History`.
+    """
     figure, (top, bottom) = plt.subplots(2, sharex=True, figsize=(COLUMN_IN, 3.4))
     for (label, history), marker in zip(histories.items(), MARKERS * len(histories), strict=False):
         top.plot(history.objective, marker=marker, markersize=2.5, label=f"{plain(label)}: {history.status}")

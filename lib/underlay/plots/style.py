@@ -87,7 +87,10 @@ def plain(text: object) -> str:
 
 
 def method_styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """Line properties for each method. Users' own take colours and markers that no built-in one has."""
+    """Line properties for each method. Users' own take colours and markers that no built-in one has.
+
+    methods: their labels in a sweep. The result maps each to the keywords label, color, marker and linestyle.
+    """
     spare = zip(cycle(_OTHER_COLOURS), cycle("X*p<>h"), cycle("-"))
     looks = {name: _METHODS.get(name) or (plain(name), *next(spare)) for name in dict.fromkeys(methods)}
     return {
@@ -96,7 +99,10 @@ def method_styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
 
 
 def save(figure: Figure, path: PathLike, data: pd.DataFrame | None = None) -> None:
-    """Write `path`.png and `path`.pdf, and the `data` behind the figure as `path`.csv."""
+    """Write `figure` as `path`.png and `path`.pdf, and the `data` behind it as `path`.csv.
+
+    Missing folders are made. Raises `OSError` if writing fails, which leaves an earlier file whole.
+    """
     path = Path(path)
     for suffix in (".png", ".pdf"):
         write_image(figure, f"{path}{suffix}")

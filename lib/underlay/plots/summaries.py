@@ -53,6 +53,7 @@ _QUANTITY_LABELS = {
 def curves(summary: pd.DataFrame, x: str | None = None, ylabel: str = SUM_RATE, ax: Axes | None = None) -> Figure:
     """Each method's mean and 95% interval, from `summarise` or `compare`, against the field `x` that varies.
 
+    summary: the table of means.
     ylabel: unless it is given, it names what the summary averages.
     ax: where to draw; a new figure by default.
 
@@ -68,7 +69,10 @@ def curves(summary: pd.DataFrame, x: str | None = None, ylabel: str = SUM_RATE, 
 
 @styled()
 def figure_1(summary: pd.DataFrame) -> Figure:
-    """The paper's Fig. 1 from `summarise`: means with 95% intervals above, standard deviations below."""
+    """The paper's Fig. 1 from `summarise`: means with 95% intervals above, standard deviations below.
+
+    summary: of a sweep over `n_pairs` alone; otherwise an `InputError`.
+    """
     x = _varied_field(summary, "n_pairs")
     figure, (top, bottom) = plt.subplots(2, sharex=True, figsize=(COLUMN_IN, 4.1), height_ratios=(3.2, 1))
     handles = _draw_means(top, summary, x)
@@ -86,6 +90,8 @@ def figure_1(summary: pd.DataFrame) -> Figure:
 @styled()
 def figure_2(summary: pd.DataFrame) -> Figure:
     """The paper's Fig. 2 from `experiments.figure_2_summary`, over the number of samples behind each point.
+
+    summary: that function's table.
 
     A mean of fewer than five samples is left out.
     """
@@ -108,7 +114,11 @@ def figure_2(summary: pd.DataFrame) -> Figure:
 
 @styled()
 def rate_against_time(rates: pd.DataFrame, seconds: pd.DataFrame, ax: Axes | None = None) -> Figure:
-    """A marker per method, from `summarise` of one point's "sum_rate" and of its "seconds"."""
+    """A marker per method, from `summarise` of one point's "sum_rate" and of its "seconds".
+
+    rates, seconds: the two summaries. `InputError` unless they have the same methods, each once.
+    ax: where to draw; a new figure by default.
+    """
     figure, ax = canvas(ax, 3.4)
     both = rates.merge(seconds, on="method", suffixes=("", "_s"))
     if len(both) != len(rates) or both["method"].duplicated().any():

@@ -128,7 +128,7 @@ class Cache:
 
 
 def load_sweep(cache: PathLike) -> pd.DataFrame:
-    """Every row stored in a cache folder, by this release or any earlier one, without computing anything.
+    """Every row stored in the folder `cache`, by this release or any earlier one, without computing anything.
 
     The columns are `sweep`'s, with every field of the scenario or argument of the function, and `source`, `seed`,
     `options` and `series`. Rows of one series came from the same code. Raises InputError if there are none.

@@ -23,6 +23,7 @@ _TEX = str.maketrans(
 def export(table: pd.DataFrame, path: PathLike, *, decimals: int = 2) -> None:
     """Write any table, with its index unless that only numbers the rows.
 
+    table: a DataFrame, such as `summarise` returns.
     path: ends in .csv, for full precision, or in .tex, for a booktabs tabular.
     decimals: the places of a measured number in LaTeX. Swept values and the index are never rounded, and a number
         that would round to zero keeps two significant digits.

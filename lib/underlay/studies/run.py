@@ -57,6 +57,11 @@ def sweep(
 
     A method that raises gives a row with `error` and `rebuild` filled in, and one warning at the end.
     A bad argument raises InputError before any work starts.
+
+    >>> import underlay as ul
+    >>> table = ul.sweep(ul.Scenario(), {"n_pairs": [2, 4]}, ["matching", "random-matching"], drops=5, n_jobs=1)
+    >>> len(table), table["method"].unique().tolist()
+    (20, ['matching', 'random-matching'])
     """
     points = points_of(scenario, {} if vary is None else vary, drops)
     labelled = _labelled(methods)

@@ -26,6 +26,13 @@ def summarise(table: pd.DataFrame, value: str = "sum_rate", *, failed_as: Failed
         `sum_rate` or `objective` of zero, so that failing cannot help it, and leaves it out of any other column.
 
     Raises InputError if `value` does not hold one number a row, or a method appears twice on one drop.
+
+    >>> import underlay as ul
+    >>> table = ul.sweep(ul.Scenario(), {"n_pairs": [2, 4]}, "matching", drops=5, n_jobs=1)
+    >>> ul.summarise(table)[["n_pairs", "drops", "mean"]].round(1)
+       n_pairs  drops  mean
+    0        2      5  37.2
+    1        4      5  63.3
     """
     return _per_point_and_method(_scored(table, value, failed_as), point_columns(table), value)
 
@@ -40,12 +47,22 @@ def compare(
 ) -> pd.DataFrame:
     """`summarise` of each method's difference from `baseline`, or its ratio to it, drop by drop.
 
+    table, value, failed_as: as for `summarise`.
+    baseline: the label of a method in the table, such as "bound".
+    ratio: divide by the baseline, instead of subtracting it.
+
     Pairing removes the variation between drops, so the intervals are far narrower than those of the means.
     `failures` counts the drops on which either method failed. `count` is the number of drops in the mean:
     those on which both have a value and, for a ratio, the baseline's is not zero.
 
     Raises InputError as `summarise` does, if `baseline` shares no drop with another method, and if the `sum_rate`
     is compared with a bound on a weighted objective.
+
+    >>> import underlay as ul
+    >>> table = ul.sweep(ul.Scenario(n_pairs=8), methods=["matching", "random-matching"], drops=5, n_jobs=1)
+    >>> ul.compare(table, "matching", ratio=True)[["method", "mean"]].round(2)
+                method  mean
+    0  random-matching  0.84
     """
     scored = _scored(table, value, failed_as)
     is_baseline = scored["method"] == checks.one_of("baseline", baseline, scored["method"].unique())

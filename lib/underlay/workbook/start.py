@@ -46,7 +46,10 @@ def check_parameters(defaults_source: str, injected_source: str) -> None:
 
 
 def checkout_file(name: str) -> Path:
-    """A file of the checkout, such as "examples/site.csv", whichever folder the notebook runs in."""
+    """The checkout's file `name`, such as "examples/site.csv", whichever folder the notebook runs in.
+
+    Raises InputError if there is none, as outside a checkout.
+    """
     for folder in (Path.cwd(), *Path.cwd().parents, Path(__file__).resolve().parents[3]):
         if (folder / name).is_file():
             return folder / name
