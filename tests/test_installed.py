@@ -1,9 +1,11 @@
 """The package as users install it: in a clean environment, outside the checkout."""
 
 import os
+import shutil
 import subprocess
 import sys
 
+import nbformat
 import pytest
 from support import EXAMPLES, ROOT
 
@@ -11,7 +13,8 @@ pytestmark = pytest.mark.wheel
 
 
 def run(*command, cwd):
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    environment = {name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "NUMBA_CACHE_DIR")}
+    environment["PATH"] = f"{cwd / 'clean' / 'bin'}{os.pathsep}{environment['PATH']}"  # As if it were activated.
     return subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=900)
 
 
@@ -33,7 +36,9 @@ def test_the_command_works_when_installed(tmp_path, source):
     installed = {line.split("==")[0].lower() for line in succeeds(pip, "freeze", cwd=tmp_path).splitlines()}
     assert not installed & {"jupyterlab", "ipython", "papermill", "pytest", "dask"}
 
-    assert "sum rate" in succeeds(underlay, "solve", cwd=tmp_path)
+    first, second = (run(underlay, "solve", "--certify", cwd=tmp_path) for _ in range(2))
+    assert "proven upper bound" in first.stdout, first.stderr
+    assert (first.stderr.count("compiling"), second.stderr.count("compiling")) == (1, 0)
     outputs = ["--certify", "--csv", "site.csv", "--map", "site.pdf"]
     assert "gap asked for is met" in succeeds(underlay, "solve", EXAMPLES / "site.xlsx", *outputs, cwd=tmp_path)
     succeeds(underlay, "figures", "--drops", "5", "--relaxation-drops", "1", "--cache", "cache", cwd=tmp_path)
@@ -44,3 +49,18 @@ def test_the_command_works_when_installed(tmp_path, source):
         failed = run(underlay, *arguments, cwd=tmp_path)
         assert (failed.returncode, len(failed.stderr.splitlines())) == (2, 1)
     assert "'cluster' extra" in failed.stderr
+
+    if source == "wheel":
+        notebooks_run_by_themselves(tmp_path, pip)
+
+
+def notebooks_run_by_themselves(folder, pip):
+    """As on Colab: a kernel, the package without its extras, and no other file of the checkout."""
+    succeeds(pip, "install", "--constraint", ROOT / "requirements.txt", "ipykernel", "papermill", cwd=folder)
+    (folder / "figures").rename(folder / "drawn")  # The command wrote these, and a notebook would show them.
+    for name in ("05_figure_1.ipynb", "09_your_own.ipynb"):
+        shutil.copy(ROOT / "notebooks" / name, folder)
+        succeeds(pip.with_name("papermill"), name, f"ran_{name}", cwd=folder)
+        cells = nbformat.read(folder / f"ran_{name}", 4).cells
+        assert any("image/png" in output.get("data", {}) for cell in cells for output in cell.get("outputs", []))
+    assert "is not on this computer" in (folder / "ran_05_figure_1.ipynb").read_text("utf-8")
