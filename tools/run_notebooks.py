@@ -191,8 +191,6 @@ def main() -> None:
     options = parser().parse_args()
     sys.stdout.reconfigure(errors="backslashreplace")  # A Windows console cannot show every id.
     os.chdir(ROOT)
-    # The kernel is the `python` that comes first on the path.
-    os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     try:
         options.run(options)
     except (NotebookError, OSError) as error:
