@@ -15,9 +15,9 @@ from underlay.kernels.subchannel.local_solve import climb_sets
 from underlay.model.checks import Bools, Floats
 from underlay.optimum.values import Values, set_of
 
-_STARTS = 4  # Of the search for columns, on each subchannel: the best columns, and as many at random near them.
+_STARTS = 4  # The search for columns starts from this many of a subchannel's best, and from a random half of each.
 _TRIES = 5  # Moves that it solves before it leaves a set.
-_PIECES = 2.0 ** -np.arange(12)[::-1]  # Ends of the linear pieces of ln(price), as shares of a solo price.
+_PIECES = np.linspace(0, 1, 17)[1:] ** 2.5  # Ends of the linear pieces of ln(price), as shares of a solo price.
 _MAX_PACKED_COLUMNS = 600
 _MAX_PACKING_NODES = 200
 _TIE_BREAK = 1e-7  # Of equally good prices, the cheapest program takes the lowest.

@@ -20,6 +20,7 @@ _TOLERANCE_SHARE = 0.08  # Of a round's aim, at least, for the trees' tolerance.
 _LEAST_ROOM_SHARE = 0.25  # With less of the aim left over the linear program's value, the branch is split.
 _PACKING_SHARE = 0.1  # With this much of it between that value and the best allocation, a better one is looked for.
 _CUSHION_SHARE = 0.8  # Of the tolerance: a set that is better than the columns by less costs the bound nothing.
+_EVEN_SHARE = 0.3  # The tolerance goes where the work was; this much more work is counted as spread evenly.
 _SPARE_SHARE = 1e-3  # Of the tolerance, left unused for rounding.
 _FINEST_GAP = 1e-7
 _FRACTIONAL = 1e-6
@@ -45,6 +46,7 @@ class Proof:
     def __init__(self, search: Search, tree: Tree, seconds_left: Callable[[], float]) -> None:
         self.search, self.values, self.problem = search, search.values, search.problem
         self.tree, self.seconds_left, self._packed = tree, seconds_left, 0
+        self._effort = np.full(len(search.best), 1 / len(search.best))  # Each subchannel's share of the tolerance.
         self._branches = [
             _Branch(-self.problem.solo_prices.sum() - self.problem.alone[:, 0].sum(), self.problem.usable)
         ]
@@ -109,20 +111,22 @@ class Proof:
             heapq.heapreplace(self._branches, _Branch(branch.minus_bound, parts[0]))
             heapq.heappush(self._branches, _Branch(branch.minus_bound, parts[1]))
             return 0
-        bound, work, cushion = prices.pair.sum(), 0, _CUSHION_SHARE * tolerance
-        for n in range(n_cus):
-            task = Task(
-                self.values, n, branch.allowed[n], prices.pair, prices.surplus[n] + cushion, tolerance - cushion
-            )
+        bound, work = prices.pair.sum(), np.zeros(n_cus, int)
+        for n, share in enumerate(n_cus * tolerance * self._effort):
+            reached = prices.surplus[n] + _CUSHION_SHARE * share
+            task = Task(self.values, n, branch.allowed[n], prices.pair, reached, (1 - _CUSHION_SHARE) * share)
             for stretch in self.tree(task):
                 yield stretch
-                if (work := work + stretch) > max_work:
-                    return work
+                work[n] += stretch
+                if work.sum() > max_work:
+                    return int(work.sum())
             columns.add([(n, pairs) for pairs in task.sets])
             bound += task.bound
         if bound < self.bound:
             heapq.heapreplace(self._branches, _Branch(-bound, branch.allowed))
-        return work
+        effort = work + max(work.sum(), _EASY_WORK) * _EVEN_SHARE / n_cus
+        self._effort = effort / effort.sum()
+        return int(work.sum())
 
     def _pack(self, columns: Columns, cheapest: Prices, aim: float) -> bool:
         """Look for a better allocation among the columns, if the linear program leaves room. True if one is found."""
