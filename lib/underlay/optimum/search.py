@@ -21,7 +21,8 @@ from underlay.paper.schemes import matching
 _MIN_GAIN = 1e-4  # Values are in `Problem`'s units, which are about nats.
 _RIVALS = 2  # How many of a subchannel's pairs a newcomer may try to displace.
 _SMALL_SET = 8  # Every move on a set up to this size is solved.
-_ESTIMATE_ERROR = 0.7  # On a larger one, only those whose estimate is within this of paying.
+_ESTIMATE_ERROR = 0.2  # On a larger one, only those whose estimate is within this of paying.
+_MANY_PAIRS = 100  # With more, only the best start is descended from: the others would cost as much and add little.
 _MAX_PASSES = 50
 _MAX_KICKS = 30
 _KICK_SOLVES = 1500  # No kick starts after this many power solves.
@@ -96,7 +97,8 @@ class Search:
 
     def run(self, starts: list[Allocation], rng: np.random.Generator) -> None:
         """Descend from the greedy answer and from `starts`, then from random kicks to the best so far."""
-        for sets in [self.greedy(), *map(self.values.adopt, starts)]:
+        adopted = sorted([self.greedy(), *map(self.values.adopt, starts)], key=self.values.total, reverse=True)
+        for sets in adopted[: 1 if self.problem.net.n_pairs > _MANY_PAIRS else None]:
             self.descend(sets)
         for kick in range(_PERSISTENCE * _MAX_KICKS if self._strongest_first else 0):
             factor = _PERSISTENCE if self.objective < 0 else 1
@@ -128,38 +130,44 @@ class Search:
     def _move(self, sets: list[int], m: int, displace: bool) -> bool:
         """Take pair m out and put it where it adds most: nowhere, on a subchannel, or in a rival's place."""
         value, bit = self.values.value, 1 << m
-        without = [pairs & ~bit for pairs in sets]
-        base = [value(n, pairs) for n, pairs in enumerate(without)]
-        best_gain = sum(value(n, pairs) - base[n] for n, pairs in enumerate(sets)) + _MIN_GAIN
+        best_gain = sum(self._worth(n, pairs, m) for n, pairs in enumerate(sets) if pairs & bit) + _MIN_GAIN
         best: dict[int, int] | None = None
         if best_gain < 0:
             best_gain, best = 0.0, {}
         for n, pairs in enumerate(sets):
             if pairs & bit:
                 continue
-            if self._hope(n, pairs, m, 0) > best_gain and (gain := value(n, pairs | bit) - base[n]) > best_gain:
+            if self._hope(n, pairs, m) > best_gain and (gain := value(n, pairs | bit) - value(n, pairs)) > best_gain:
                 best_gain, best = gain, {n: pairs | bit}
             for rival in self._rivals(n, m, pairs) if displace else ():
-                hopes = {k: self._hope(k, there, rival, 0) for k, there in enumerate(sets) if k != n}
-                if self._hope(n, pairs, m, 1) + max([0, *hopes.values()]) <= best_gain:
+                hopes = {k: self._hope(k, there, rival) for k, there in enumerate(sets) if k != n}
+                if self._hope(n, pairs, m, swap=True) + max([0, *hopes.values()]) <= best_gain:
                     continue
                 swapped = pairs ^ 1 << rival | bit
-                if (gain := value(n, swapped) - base[n]) > best_gain:
+                if (gain := value(n, swapped) - value(n, pairs)) > best_gain:
                     best_gain, best = gain, {n: swapped}
                 for k, hope in hopes.items():
-                    joined = without[k] | 1 << rival
-                    is_hopeful = gain + hope > best_gain or sets[k] & bit
-                    if is_hopeful and (both := gain + value(k, joined) - base[k]) > best_gain:
+                    left, joined = sets[k] & ~bit, sets[k] & ~bit | 1 << rival
+                    if gain + hope > best_gain and (both := gain + value(k, joined) - value(k, left)) > best_gain:
                         best_gain, best = both, {n: swapped, k: joined}
-        if best is not None:
-            sets[:] = [best.get(n, pairs) for n, pairs in enumerate(without)]
-        return best is not None
+        if best is None:
+            return False
+        moved = [best.get(n, pairs & ~bit) for n, pairs in enumerate(sets)]
+        if is_better := self.values.total(moved) > self.values.total(sets):
+            sets[:] = moved
+        return is_better
 
-    def _hope(self, n: int, pairs: int, m: int, displacing: int) -> float:
-        """The most that pair m is expected to add to a set."""
+    def _worth(self, n: int, pairs: int, m: int) -> float:
+        """What its member m adds to a set. For a large set, an estimate."""
+        if pairs.bit_count() <= _SMALL_SET:
+            return self.values.value(n, pairs) - self.values.value(n, pairs ^ 1 << m)
+        return -self.values.move_gains(n, pairs)[0][m]
+
+    def _hope(self, n: int, pairs: int, m: int, swap: bool = False) -> float:
+        """The most that pair m is expected to add by joining a set, or by a swap for one of its members."""
         if pairs.bit_count() <= _SMALL_SET:
             return np.inf
-        return self.values.move_gains(n, pairs)[displacing][m] + _ESTIMATE_ERROR
+        return self.values.move_gains(n, pairs)[swap][m] + _ESTIMATE_ERROR
 
     def _rivals(self, n: int, m: int, pairs: int) -> list[int]:
         """The members that pair m hears most and is heard by most. In a full set, or for a required pair, all."""

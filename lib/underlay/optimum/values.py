@@ -104,7 +104,7 @@ class Values:
         return self._reward * (pairs & self._rewarded).bit_count()
 
     def _move_gains(self, n: int, pairs: int) -> list[list[float]]:
-        """(2, M) about what each pair adds by joining the set, and by taking a member's place."""
-        gain = np.empty((2, self._size))
-        move_gains(self.problem.channels[n], self.links(pairs), self.max_newton_steps, gain)
-        return list((gain[:, 1:] + self.problem.reward).tolist())
+        """(2, M) about what the set gains if each pair joins it or leaves it, and if it takes a member's place."""
+        gain, links = np.empty((2, self._size)), self.links(pairs)
+        move_gains(self.problem.channels[n], links, self.max_newton_steps, gain)
+        return list((gain[:, 1:] + self.problem.reward * (1 - 2 * links[1:])).tolist())
