@@ -42,7 +42,7 @@ export UNDERLAY_LOAD = $(LOAD)
 RUN := "$(BIN)/python" tools/run_notebooks.py
 PYTEST := "$(BIN)/pytest" -q
 
-.PHONY: help figures solve lab html notebooks test test-wheel test-browser lint bench always
+.PHONY: help figures solve lab html notebooks test test-wheel test-browser lint bench bench-proofs always
 .DEFAULT_GOAL := help
 
 help: ## List these targets
@@ -82,6 +82,9 @@ lint: $(READY) ## Run ruff on everything and mypy on lib
 bench: $(READY) ## Time the solvers, the certificate and the sweeps
 	"$(BIN)/python" benchmarks/solvers.py
 	"$(BIN)/python" benchmarks/sweeps.py
+
+bench-proofs: $(READY) ## Measure how large a network the certificate proves; takes ten minutes
+	"$(BIN)/python" benchmarks/proofs.py
 
 # The script returns at once unless .venv is missing, out of date, or made with another Python.
 .venv/.installed: always

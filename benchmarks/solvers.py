@@ -58,8 +58,9 @@ def at_the_papers_size() -> None:
         "`alternating`, `native`": ul.solve,
         "`local-search`": partial(ul.solve, method="local-search"),
         "`certify`": ul.certify,
+        "`certify`, to 0.1%": partial(ul.certify, gap=0.001),
     }
-    all_seconds, (reference, native, searched, proofs) = timed(list(calls.values()), nets)
+    all_seconds, (reference, native, searched, proofs, _) = timed(list(calls.values()), nets)
     print(f"\n| M = 20, N = 5, {DROPS} drops | Mean | Slowest | Speed against `cvxpy` |\n|---|---|---|---|")
     for name, seconds in zip(calls, all_seconds, strict=True):
         speed = all_seconds[0].mean() / seconds.mean()
@@ -83,6 +84,16 @@ def explorer() -> None:
     )
 
 
+def search_of_a_large_network() -> None:
+    nets = [ul.Scenario(200).drop(seed) for seed in range(GROWTH_DROPS)]
+    seconds, found = timed([ul.solve, partial(ul.solve, method="local-search")], nets)
+    first, searched = (np.mean([one.sum_rate for one in row]) for row in found)
+    print(
+        f"At M = 200, local search takes {seconds[1].mean():.1f} s, {seconds[1].sum() / seconds[0].sum():.1f} times "
+        f"as long as `alternating`, and raises the mean sum rate from {first:.0f} to {searched:.0f} bit/s/Hz."
+    )
+
+
 def growth() -> None:
     print(f"\n| M | N | `native`, mean of {GROWTH_DROPS} drops | `cvxpy` | Ratio |\n|---|---|---|---|---|")
     for n_pairs, n_cus in SIZES:
@@ -102,3 +113,4 @@ if __name__ == "__main__":
         at_the_papers_size()
         explorer()
         growth()
+        search_of_a_large_network()

@@ -59,6 +59,7 @@ class Certificate(Displayed):
 
     @property
     def converged(self) -> bool:
+        """Whether the gap asked for is met."""
         return self.status == "gap met"
 
     def _facts(self) -> list[tuple[str, str]]:
@@ -128,13 +129,15 @@ class _Run:
         )
         self.proofs = [Proof(self.second, tree, progress.seconds_left) for tree in trees_for(self.second.problem)]
         self.starts: list[Allocation] = []
+        self.is_searched = False
 
     def search_and_prove(self) -> None:
         rng, is_large = np.random.default_rng(0), self.net.n_cus * self.net.n_pairs**3 > _MAX_ALTERNATING_SIZE
         self.starts = starting_points(self.net, rng, self.options, quick=is_large)
         self.first.run(self.starts, rng)
+        self.is_searched = not self._is_over()
         with contextlib.suppress(InfeasibleError):
-            self.starts = [replace(self.first.best_of(self.starts, "certify"), converged=not self._is_over())]
+            self.starts = [self.first.best_of(self.starts, "certify")]
             self.second.consider(self.second.values.adopt(self.starts[0]))
         # The proofs take turns by work, not by time, so that the result does not depend on the computer's speed.
         gap = self.options.gap * (1 - _MARGIN)
@@ -171,7 +174,7 @@ class _Run:
             if eased and (not best or self._meets_gap(eased) or best.objective < (1 - _MATERIAL) * eased.objective):
                 best = eased
         if best:
-            return replace(best, converged=all(start.converged for start in self.starts))
+            return replace(best, converged=self.is_searched, stop_reason="the search was cut short")
         required = f"all {self.net.d2d_required.sum()} required pairs"
         if self._bound() < 0:
             raise InfeasibleError(
