@@ -34,6 +34,7 @@ html_theme = "furo"
 html_static_path = [str(_MATHJAX), "site.css"]
 html_css_files = ["site.css"]
 html_show_copyright = False
+html_show_search_summary = False  # A page opened from disk may not fetch the others.
 html_sourcelink_suffix = ""
 
 _ENTRY = re.compile(r"(\w+(?:, \w+)*): (.*)")
