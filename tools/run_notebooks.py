@@ -84,6 +84,8 @@ def store(options: argparse.Namespace) -> None:
     for name in options.notebooks or sorted(path.stem for path in NOTEBOOKS.glob("*.ipynb")):
         path = NOTEBOOKS / f"{name}.ipynb"
         notebook = nbformat.read(path, 4)
+        if not any(cell.cell_type == "code" for cell in notebook.cells):
+            continue
         with watched(name, name) as hooks:
             client = NotebookClient(notebook, record_timing=False, coalesce_streams=True, config=ENCRYPTED, **hooks)
             client.execute(cwd=NOTEBOOKS)
