@@ -109,6 +109,8 @@ def test_the_readme_quotes_the_committed_results():
     share = pd.read_csv(committed("figures/share_of_bound.csv")).query("n_pairs == 20").set_index("method")["mean"]
     for method in ("alternating", "relaxation", "local-search"):
         assert f"{share[method]:.1%}" in readme
+    yardsticks = pd.read_csv(committed("figures/yardsticks.csv"), index_col="yardstick")["mean"]
+    assert f"{yardsticks['relaxation']:.1%} of our local solve" in readme
     for claim in pd.read_csv(committed("figures/claims.csv")).itertuples():
         assert f"| {claim.claim} | {claim.measured} | {claim.verdict} |" in readme
 
