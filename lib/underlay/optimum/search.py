@@ -21,7 +21,7 @@ from underlay.paper.schemes import matching
 _MIN_GAIN = 1e-4  # Values are in `Problem`'s units, which are about nats.
 _RIVALS = 2  # How many of a subchannel's pairs a newcomer may try to displace.
 _SMALL_SET = 8  # Every move on a set up to this size is solved.
-_ESTIMATE_ERROR = 0.2  # On a larger one, only those whose estimate is within this of paying.
+_ESTIMATE_ERROR = 0.15  # On a larger one, only those whose estimate is within this of paying.
 _MANY_PAIRS = 100  # With more, only the best start is descended from: the others would cost as much and add little.
 _MAX_PASSES = 50
 _MAX_KICKS = 30
@@ -130,7 +130,9 @@ class Search:
     def _move(self, sets: list[int], m: int, displace: bool) -> bool:
         """Take pair m out and put it where it adds most: nowhere, on a subchannel, or in a rival's place."""
         value, bit = self.values.value, 1 << m
-        best_gain = sum(self._worth(n, pairs, m) for n, pairs in enumerate(sets) if pairs & bit) + _MIN_GAIN
+        home = next((n for n, pairs in enumerate(sets) if pairs & bit), None)
+        worth = 0.0 if home is None else self._worth(home, sets[home], m)
+        best_gain = worth + _MIN_GAIN
         best: dict[int, int] | None = None
         if best_gain < 0:
             best_gain, best = 0.0, {}
@@ -141,6 +143,8 @@ class Search:
                 best_gain, best = gain, {n: pairs | bit}
             for rival in self._rivals(n, m, pairs) if displace else ():
                 hopes = {k: self._hope(k, there, rival) for k, there in enumerate(sets) if k != n}
+                if home is not None and hopes[home] < np.inf and m in self._rivals(home, rival, sets[home]):
+                    hopes[home] = max(hopes[home], worth + self._hope(home, sets[home], rival, swap=True))
                 if self._hope(n, pairs, m, swap=True) + max([0, *hopes.values()]) <= best_gain:
                     continue
                 swapped = pairs ^ 1 << rival | bit
