@@ -95,3 +95,7 @@ def test_a_bound_under_an_allocation_is_an_error(monkeypatch):
     monkeypatch.setattr(proof.Proof, "bound", 1.0)
     with pytest.raises(ArithmeticError, match="under a feasible"):
         ul.certify(NET)
+
+
+def test_fifty_pairs_under_a_cap_are_proven():
+    assert ul.certify(ul.Scenario(50, max_pairs_per_subchannel=3).drop(0), gap=0.05).converged

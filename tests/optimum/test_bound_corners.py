@@ -65,5 +65,6 @@ def test_every_snr_near_1e_minus_12():
 def test_asking_for_more_never_gives_less():
     gains = np.full((1, 6, 6), 0.8) + 0.65 * np.eye(6)
     net = ul.Network(gains, 1, 1, 1, 1.03)
-    strict, loose = ul.certify(net, time_limit_s=5), ul.certify(net, gap=0.05)
+    strict, loose = ul.certify(net, gap=0.015), ul.certify(net, gap=0.05)
+    assert strict.converged
     assert strict.upper_bound <= loose.upper_bound

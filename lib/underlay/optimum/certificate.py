@@ -28,7 +28,7 @@ from underlay.paper.options import Options, options_from
 _MARGIN = 1e-3  # Of the gap and of `evaluate`'s tolerances, to keep rounding on the right side of each.
 _ROUNDING = 1e-9  # The share added to the bound for floating-point error.
 _MATERIAL = 1e-4  # The share of the objective for which an allocation that misses the gap may use those tolerances.
-_HEAD_START, _FAVOUR = 2_000_000, 16  # The likelier tree does this much work alone, then this many times the other's.
+_HEAD_START = 1_000_000  # The work that the likelier tree does before the other starts.
 _MAX_ALTERNATING_SIZE = 5e6  # N M^3. Past it, that start could outlast a short limit, since it cannot be stopped.
 
 _EXPLANATIONS = {
@@ -127,7 +127,8 @@ class _Run:
         self.first, self.second = (
             Search(Values(problem_of(net, ease), options.max_newton_steps), self._is_over) for ease in (0, 1 + _MARGIN)
         )
-        self.proofs = [Proof(self.second, tree, progress.seconds_left) for tree in trees_for(self.second.problem)]
+        trees, self.favour = zip(*trees_for(self.second.problem).items(), strict=True)
+        self.proofs = [Proof(self.second, tree, progress.seconds_left) for tree in trees]
         self.starts: list[Allocation] = []
         self.is_searched = False
 
@@ -145,7 +146,7 @@ class _Run:
         while runs and not self._is_over() and not any(proof.is_enough(gap) for proof in self.proofs):
             used, rank, steps = heapq.heappop(runs)
             if (work := next(steps, None)) is not None:
-                heapq.heappush(runs, (used + work * _FAVOUR**rank, rank, steps))
+                heapq.heappush(runs, (used + work * self.favour[rank], rank, steps))
 
     def certificate(self, status_if_short: str) -> Certificate:
         allocation, bound = self._allocation(), self._bound()

@@ -20,6 +20,7 @@ _TRIES = 5  # Moves that it solves before it leaves a set.
 _PIECES = np.linspace(0, 1, 17)[1:] ** 2.5  # Ends of the linear pieces of ln(price), as shares of a solo price.
 _MAX_PACKED_COLUMNS = 600
 _MAX_PACKING_NODES = 200
+_MAX_PIVOTS = 100_000
 _TIE_BREAK = 1e-7  # Of equally good prices, the cheapest program takes the lowest.
 _SOLVED = highspy.HighsModelStatus.kOptimal
 
@@ -143,6 +144,8 @@ class Columns:
     def _program(self, price_cost: float, surplus_cost: float) -> highspy.Highs:
         program, size = highspy.Highs(), self.n_pairs + self.n_cus
         program.silent()
+        program.setOptionValue("presolve", "off")  # It can spend many seconds on the logarithm's parallel pieces.
+        program.setOptionValue("simplex_iteration_limit", _MAX_PIVOTS)
         _add_variables(
             program, np.repeat([price_cost, surplus_cost], [self.n_pairs, self.n_cus]), np.full(size, np.inf)
         )

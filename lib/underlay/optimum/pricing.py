@@ -107,14 +107,14 @@ def over_levels(task: Task) -> Iterator[int]:
     task.bound = float(max(tree.best[0] + task.tolerance, tree.best[1]))
 
 
-def trees_for(problem: Problem) -> list[Tree]:
-    """The trees that are worth running, with the likelier first.
+def trees_for(problem: Problem) -> dict[Tree, int]:
+    """The trees that are worth running, the likelier first, and how many times its work the first does for each.
 
-    That is the tree of levels if, with all links on, nearly all hear more interference than signal. It does not
+    The likelier is the tree of levels if, with all links on, nearly all hear more interference than signal. It does not
     count pairs, so it is no use under a cap.
     """
     net = problem.net
     if net._cap < net.n_pairs or net.n_pairs > _MAX_LEVEL_LINKS:
-        return [over_sets]
+        return {over_sets: 1}
     is_clear = link_rates(net, net.max_power_w) > 1
-    return [over_levels, over_sets] if is_clear.mean() < _DENSE_SHARE else [over_sets, over_levels]
+    return {over_levels: 1, over_sets: 2} if is_clear.mean() < _DENSE_SHARE else {over_sets: 1, over_levels: 16}

@@ -14,6 +14,7 @@ from underlay.optimum.search import Search
 
 _GROWTH = 3.0  # Each round is meant to take this many times the work of the last,
 _EASY_WORK = 100_000  # or this much if that is more. A unit of work is about a microsecond.
+_MOST_STEP = 5  # The most that a round narrows the gap by, however easy that seems.
 _OVERRUN = 8  # A round is given up at this many times what it was meant to take.
 _PAIRS_PER_STEEPNESS = 6  # A first guess: work goes as aim ** -(M / this).
 _TOLERANCE_SHARE = 0.08  # Of a round's aim, at least, for the trees' tolerance. The rest may go to higher prices.
@@ -67,8 +68,10 @@ class Proof:
             if self.bound <= enough:
                 return
             meant = max(_GROWTH * last_work, _EASY_WORK)
-            aim = (self.bound - reached) * (last_work / meant) ** (1 / steepness)
-            if aim * _GROWTH ** (-1 / steepness) < enough - reached:  # No round stops just short of the last.
+            aim = (self.bound - reached) * max((last_work / meant) ** (1 / steepness), 1 / _MOST_STEP)
+            if (
+                aim * max(_GROWTH ** (-1 / steepness), 1 / _MOST_STEP) < enough - reached
+            ):  # No round stops just short of the last.
                 aim = enough - reached
             before = self._state(columns)
             work = yield from self._round(columns, aim, _OVERRUN * meant)
