@@ -54,6 +54,11 @@ def test_a_kernel_is_cached_until_a_helper_in_another_file_changes(write, run):
     assert run(code, static="1") == (["10", "3", "0"], 0)
 
 
+def test_kernels_run_as_plain_python_on_request(run, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    assert run("print(answer())") == (["2"], 0)
+
+
 def test_a_later_wait_gets_its_own_notice(run):
     assert run("answer(); import underlay.kernels.notice as notice; notice._PAUSE_S = 0; three()") == ([], 2)
 

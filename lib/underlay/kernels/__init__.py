@@ -43,6 +43,8 @@ def helper(function: _Function, **flags: Any) -> _Function:
 
     In return it skips Numba's reference counting, which on blocks this small costs more than the arithmetic.
     """
+    if numba.config.DISABLE_JIT:  # NUMBA_DISABLE_JIT=1, for a debugger.
+        return function
     dispatcher = numba.njit(_nrt=False, no_cpython_wrapper=True, **_FLAGS, **flags)(function)
     # Numba would compile it again, with all its callees, for each constant that it is called with.
     compile_for = dispatcher.compile
