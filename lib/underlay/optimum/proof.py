@@ -16,7 +16,8 @@ _GROWTH = 3.0  # Each round is meant to take this many times the work of the las
 _EASY_WORK = 100_000  # or this much if that is more. A unit of work is about a microsecond.
 _MOST_STEP = 5  # The most that a round narrows the gap by, however easy that seems.
 _OVERRUN = 8  # A round is given up at this many times what it was meant to take.
-_PAIRS_PER_STEEPNESS = 6  # A first guess: work goes as aim ** -(M / this).
+_PAIRS_PER_STEEPNESS = 6  # For a first guess at how steeply the work grows as the aim falls; see `_step`.
+_LEAST_STEEPNESS, _MOST_STEEPNESS = 0.1, 1e4  # Past the second, the aims have stopped falling.
 _TOLERANCE_SHARE = 0.08  # Of a round's aim, at least, for the trees' tolerance. The rest may go to higher prices.
 _LEAST_ROOM_SHARE = 0.25  # With less of the aim left over the linear program's value, the branch is split.
 _PACKING_SHARE = 0.1  # With this much of it between that value and the best allocation, a better one is looked for.
@@ -27,7 +28,7 @@ _FINEST_GAP = 1e-7
 _FRACTIONAL = 1e-6
 _MAX_COLUMN_ROUNDS = 200
 _MAX_ROUNDS = 100_000
-_LP_WORK = 2000
+_CLIMB_WORK = 2000  # What a search for columns on one subchannel counts as.
 
 
 @dataclass(order=True)
@@ -48,9 +49,8 @@ class Proof:
         self.search, self.values, self.problem = search, search.values, search.problem
         self.tree, self.seconds_left, self._packed = tree, seconds_left, 0
         self._effort = np.full(len(search.best), 1 / len(search.best))  # Each subchannel's share of the tolerance.
-        self._branches = [
-            _Branch(-self.problem.solo_prices.sum() - self.problem.alone[:, 0].sum(), self.problem.usable)
-        ]
+        solo_bound = self.problem.solo_prices.sum() + self.problem.alone[:, 0].sum()
+        self._branches = [_Branch(-solo_bound, self.problem.usable)]
 
     @property
     def bound(self) -> float:
@@ -68,20 +68,19 @@ class Proof:
             if self.bound <= enough:
                 return
             meant = max(_GROWTH * last_work, _EASY_WORK)
-            aim = (self.bound - reached) * max((last_work / meant) ** (1 / steepness), 1 / _MOST_STEP)
-            if (
-                aim * max(_GROWTH ** (-1 / steepness), 1 / _MOST_STEP) < enough - reached
-            ):  # No round stops just short of the last.
+            aim = (self.bound - reached) / _step(meant / last_work, steepness)
+            if aim / _step(_GROWTH, steepness) < enough - reached:  # No round stops just short of the last.
                 aim = enough - reached
             before = self._state(columns)
             work = yield from self._round(columns, aim, _OVERRUN * meant)
-            if work > _OVERRUN * meant:
-                steepness, last_work = 2 * steepness, meant
-            elif self._state(columns) == before:
-                return
+            if self._state(columns) == before or work > _OVERRUN * meant:  # The next round asks for less.
+                steepness, last_work = 2 * steepness, max(last_work, work / _OVERRUN)
+                if steepness > _MOST_STEEPNESS:
+                    return
             elif work:
-                if aim < last_aim < math.inf:
-                    steepness = max(math.log(work / last_work) / math.log(last_aim / aim), steepness / 3)
+                if aim * (1 + _SPARE_SHARE) < last_aim < math.inf:
+                    measured = math.log(work / last_work) / math.log(last_aim / aim)
+                    steepness = max(min(measured, steepness * _GROWTH), steepness / _GROWTH, _LEAST_STEEPNESS)
                 last_aim, last_work = aim, work
 
     def _state(self, columns: Columns) -> tuple[float, int, int]:
@@ -107,7 +106,7 @@ class Proof:
             tolerance, found = (1 - _SPARE_SHARE) * max(budget - prices.estimate, _TOLERANCE_SHARE * aim) / n_cus, []
             for better in columns.better_columns(prices, _CUSHION_SHARE * tolerance):
                 found += better
-                yield _LP_WORK
+                yield _CLIMB_WORK
             if not (columns.add(found) or self._pack(columns, cheapest, aim)):
                 break
         if budget > self._reached_and_enough(0)[0] + aim and (parts := _split(branch.allowed, usage, cheapest.pair)):
@@ -140,6 +139,11 @@ class Proof:
         columns.add(list(enumerate(self.search.best)))
         self._packed = len(columns)
         return self.values.total(self.search.best) > reached
+
+
+def _step(growth: float, steepness: float) -> float:
+    """The factor by which the aim can fall for `growth` times the work, if work goes as aim ** -steepness."""
+    return math.exp(min(math.log(growth) / steepness, math.log(_MOST_STEP)))
 
 
 def _split(allowed: Bools, usage: Floats, price: Floats) -> list[Bools]:
