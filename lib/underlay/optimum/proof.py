@@ -9,16 +9,17 @@ import numpy as np
 
 from underlay.model.checks import Bools, Floats
 from underlay.optimum.prices import Columns, Prices
-from underlay.optimum.pricing import Task, Tree, over_sets
+from underlay.optimum.pricing import Task, Tree, over_levels, over_sets
 from underlay.optimum.search import Search
 
 _GROWTH = 3.0  # Each round is meant to take this many times the work of the last,
 _EASY_WORK = 100_000  # or this much if that is more. A unit of work is about a microsecond.
 _MOST_STEP = 5  # The most that a round narrows the gap by, however easy that seems.
 _OVERRUN = 8  # A round is given up at this many times what it was meant to take.
+_LEAP_ROUND, _LEAP_WORK = 2, 3_000_000  # In this round, the tree of levels tries for the gap with this much work.
 _PAIRS_PER_STEEPNESS = 6  # For a first guess at how steeply the work grows as the aim falls; see `_step`.
 _LEAST_STEEPNESS, _MOST_STEEPNESS = 0.1, 1e4  # Past the second, the aims have stopped falling.
-_TOLERANCE_SHARE = 0.08  # Of a round's aim, at least, for the trees' tolerance. The rest may go to higher prices.
+_TOLERANCE_SHARE = 0.12  # Of a round's aim, at least, for the trees' tolerance. The rest may go to higher prices.
 _LEAST_ROOM_SHARE = 0.25  # With less of the aim left over the linear program's value, the branch is split.
 _PACKING_SHARE = 0.1  # With this much of it between that value and the best allocation, a better one is looked for.
 _CUSHION_SHARE = 0.8  # Of the tolerance: a set that is better than the columns by less costs the bound nothing.
@@ -63,7 +64,7 @@ class Proof:
         """Lower the bound until it is within `gap`, or can go no lower. Often yields the work done, to allow a stop."""
         columns, n_pairs = Columns(self.values), self.problem.net.n_pairs
         steepness, last_aim, last_work = 1 + n_pairs / _PAIRS_PER_STEEPNESS, math.inf, 1.0 + n_pairs**2
-        for _ in range(_MAX_ROUNDS):
+        for number in range(_MAX_ROUNDS):
             reached, enough = self._reached_and_enough(gap)
             if self.bound <= enough:
                 return
@@ -71,6 +72,8 @@ class Proof:
             aim = (self.bound - reached) / _step(meant / last_work, steepness)
             if aim / _step(_GROWTH, steepness) < enough - reached:  # No round stops just short of the last.
                 aim = enough - reached
+            if self.tree is over_levels and number == _LEAP_ROUND:  # Its work barely grows near the end.
+                aim, meant = enough - reached, _LEAP_WORK / _OVERRUN
             before = self._state(columns)
             work = yield from self._round(columns, aim, _OVERRUN * meant)
             if self._state(columns) == before or work > _OVERRUN * meant:  # The next round asks for less.

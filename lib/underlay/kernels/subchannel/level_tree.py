@@ -11,7 +11,7 @@ import numpy as np
 from underlay.kernels import Floats, Ints, inlined, kernel
 from underlay.kernels.subchannel.sinr import Channel, rate
 
-_SHRINKING_SWEEPS = 2
+_CUT = 0.4  # Where an interval is split, as a share of its width.
 _LEAST_HARM = 1e-3  # Of its own range, so that a link that harms nobody is split too.
 _ROUNDING = 1e-12  # The share by which a box is shrunk less than it could be.
 
@@ -81,8 +81,31 @@ def _shrink(tree: LevelTree, low: Floats, high: Floats, room: float) -> bool:
 
 
 @inlined
+def _quieten(tree: LevelTree, low: Floats, high: Floats) -> bool:
+    """Fix at its lowest level each link that, all over the box, harms the others more than it gains. True if any."""
+    cross, weight, floor, least_harm = tree.channel.snr, tree.channel.weight, tree.channel.floor, tree.scratch[0]
+    for j in range(len(low)):
+        least_harm[j] = 0.0
+    for i in range(len(low)):
+        if low[i] > 0:
+            heard = 1.0
+            for j in range(len(low)):
+                heard += cross[i, j] * high[j]
+            sinr = tree.direct[i] * low[i] / heard
+            if _surplus(tree, i, sinr) > 0:
+                for j in range(len(low)):
+                    least_harm[j] += weight[i] * sinr / (1 + sinr) / heard * cross[i, j]
+    fixed = False
+    for j in range(len(low)):
+        most_gain = weight[j] * tree.direct[j] / (tree.heard[j] + tree.direct[j] * low[j])
+        if most_gain < least_harm[j] and floor[j] == 0 and high[j] > low[j]:
+            high[j], fixed = low[j], True
+    return fixed
+
+
+@inlined
 def _split(tree: LevelTree, low: Floats, high: Floats) -> tuple[int, float, bool]:
-    """The link to halve, the surplus at the lowest levels, and whether those meet the floors. Follows `_bound`."""
+    """The link to split, the surplus at the lowest levels, and whether those meet the floors. Follows `_bound`."""
     cross, weight = tree.channel.snr, tree.channel.weight
     harm, spread = tree.scratch[0], tree.scratch[1]
     reached, is_feasible = 0.0, True
@@ -119,11 +142,10 @@ def advance(tree: LevelTree, tolerance: float, work: int) -> int:
     while done < work and tree.height[0]:
         done, tree.height[0] = done + 1, tree.height[0] - 1
         low, high = tree.boxes[tree.height[0], 0], tree.boxes[tree.height[0], 1]
-        for sweep in range(_SHRINKING_SWEEPS + 1):
+        bound = _bound(tree, low, high)
+        room = bound - (tree.best[0] + tolerance)
+        if room > 0 and _shrink(tree, low, high, room) | _quieten(tree, low, high):
             bound = _bound(tree, low, high)
-            room = bound - (tree.best[0] + tolerance)
-            if room <= 0 or sweep == _SHRINKING_SWEEPS or not _shrink(tree, low, high, room):
-                break
         if bound <= tree.best[0] + tolerance:
             continue
         link, reached, is_feasible = _split(tree, low, high)
@@ -139,7 +161,7 @@ def advance(tree: LevelTree, tolerance: float, work: int) -> int:
         upper = tree.boxes[tree.height[0] + 1]
         for j in range(len(low)):
             upper[0, j], upper[1, j] = low[j], high[j]
-        high[link] = upper[0, link] = (low[link] + high[link]) / 2
+        high[link] = upper[0, link] = low[link] + _CUT * (high[link] - low[link])
         tree.height[0] += 2
     return done
 
