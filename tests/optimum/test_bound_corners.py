@@ -68,3 +68,19 @@ def test_asking_for_more_never_gives_less():
     strict, loose = ul.certify(net, gap=0.015), ul.certify(net, gap=0.05)
     assert strict.converged
     assert strict.upper_bound <= loose.upper_bound
+
+
+def test_a_floor_that_only_the_tolerances_reach():
+    net = ul.Network([[[3]]], 1, 1, 1, 2 + 1.5e-9)
+    assert ul.certify(net).upper_bound >= ul.evaluate(net, [], 1 + 0.99e-9, []).sum_rate
+
+
+def test_a_required_pair_whose_floor_is_the_tolerance():
+    net = ul.Network.ad_hoc(np.full((2, 2), 100), 1, 1, weight=[1, 0], min_rate=[0, 1e-9], required=[False, True])
+    proof = ul.certify(net)
+    assert (proof.converged, proof.allocation.admitted[1]) == (True, True)
+
+
+@pytest.mark.parametrize("changes", [{"d2d_weight": [1, 1, 1e-8, 1]}, {"cu_weight": 1e-8, "cu_min_rate": 0}])
+def test_weights_eight_decades_apart(changes):
+    assert ul.certify(dataclasses.replace(ul.Scenario(4, 2).drop(), **changes)).converged

@@ -77,11 +77,28 @@ def test_sets_too_large_for_the_tree_stay_in_the_bound():
     assert best <= proven(over_sets, values, price, best - 2 * TOLERANCE) <= best + 0.1
 
 
-@pytest.mark.parametrize("tree", [over_sets, over_levels])
-def test_nan_prunes_nothing(tree):
-    values = Values(problem_of(ul.Network([[[100, 1, 1], [1, 100, 1], [1, 1, 100]]], 1, 1, 1)), 100)
-    best = values.value(0, 0b11) - 2
-    values.problem.channels[0].snr[1, 2] = np.nan
-    task = Task(values, 0, np.ones(2, bool), np.ones(2), 0.0, TOLERANCE)
+def test_a_tiny_weight_hides_no_other_pair_under_a_cap():
+    net = ul.Network.ad_hoc(100 * np.eye(3), 1, 1, weight=[1, 1e-9, 1], max_pairs_per_subchannel=1)
+    values = Values(problem_of(net), 100)
+    assert proven(over_sets, values, np.array([4.65, 0, 0]), 0.0) >= values.value(0, 0b100) > 4
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_two_trees_agree_where_optimal_levels_are_interior(seed):
+    """At a low SNR with unequal weights, where the tree of levels fixes links by their derivatives."""
+    rng = np.random.default_rng(seed)
+    net = ul.Network.ad_hoc(rng.exponential(size=(5, 5)), 0.5, 1, rng.uniform(0.2, 2, 5))
+    values, price = Values(problem_of(net), 100), rng.choice([0, 0.05], 5)
+    by_sets, by_levels = (proven(tree, values, price, 0.0) for tree in (over_sets, over_levels))
+    assert by_levels == pytest.approx(by_sets, abs=TOLERANCE)
+
+
+@pytest.mark.parametrize(("tree", "cap"), [(over_sets, None), (over_sets, 1), (over_levels, None)])
+def test_nan_prunes_nothing(tree, cap):
+    net = ul.Network([np.diag([100, 5, 50, 100])], 1, 1, 1, max_pairs_per_subchannel=cap)
+    values = Values(problem_of(net), 100)
+    best = values.value(0, 0b100) - 1
+    values.problem.channels[0].snr[2, 0] = np.nan
+    task = Task(values, 0, np.ones(3, bool), np.ones(3), best - 0.5, TOLERANCE)
     list(zip(range(20), tree(task), strict=False))
     assert not task.bound < best

@@ -18,7 +18,7 @@ from underlay.model.feasibility import require_feasible
 from underlay.model.network import Network
 from underlay.optimum.prices import Columns
 from underlay.optimum.pricing import Task, trees_for
-from underlay.optimum.problem import problem_of
+from underlay.optimum.problem import Problem, problem_of
 from underlay.optimum.progress import HISTORY_COLUMNS, Progress, gap_between
 from underlay.optimum.proof import Proof
 from underlay.optimum.search import Search, compile_search, starting_points
@@ -134,7 +134,8 @@ class _Run:
 
     def search_and_prove(self) -> None:
         rng, is_large = np.random.default_rng(0), self.net.n_cus * self.net.n_pairs**3 > _MAX_ALTERNATING_SIZE
-        self.starts = starting_points(self.net, rng, self.options, quick=is_large)
+        with contextlib.suppress(InfeasibleError):  # A floor may be within reach only by `evaluate`'s tolerances.
+            self.starts = starting_points(self.net, rng, self.options, quick=is_large)
         self.first.run(self.starts, rng)
         self.is_searched = not self._is_over()
         with contextlib.suppress(InfeasibleError):
@@ -168,10 +169,10 @@ class _Run:
 
     def _allocation(self) -> Allocation:
         """The best within the stated limits. Only where that falls short may it use `evaluate`'s tolerances."""
-        found = [search.values.allocation(search.best, self.first.problem) for search in (self.first, self.second)]
+        found = [_settled(search, self.first.problem) for search in (self.first, self.second)]
         best = max(filter(None, [*self.starts, *found]), key=lambda one: one.objective, default=None)
         if best is None or not self._meets_gap(best):
-            eased = self.second.values.allocation(self.second.best, problem_of(self.net, 1 - _MARGIN))
+            eased = _settled(self.second, problem_of(self.net, 1 - _MARGIN))
             if eased and (not best or self._meets_gap(eased) or best.objective < (1 - _MATERIAL) * eased.objective):
                 best = eased
         if best:
@@ -182,7 +183,15 @@ class _Run:
                 f"it is proven that no allocation serves {required} at their floors; "
                 "lower the floors, require fewer pairs, or add subchannels"
             )
+        more_time = "" if self.progress.seconds_left() else "raise time_limit_s, "
         raise InfeasibleError(
             f"certify found no allocation that serves {required}, but stopped before it could settle whether "
-            "one exists; raise time_limit_s, lower the floors, or require fewer pairs"
+            f"one exists; {more_time}lower the floors, or require fewer pairs"
         )
+
+
+def _settled(search: Search, problem: Problem) -> Allocation | None:
+    """The search's best sets as an allocation within `problem`'s limits, if they have one."""
+    with contextlib.suppress(InfeasibleError):
+        return search.values.allocation(search.best, problem)
+    return None

@@ -71,7 +71,9 @@ def over_sets(task: Task) -> Iterator[int]:
     grant = _GRANTED_SHARE * task.tolerance / len(links)
     is_granted = np.where(is_held, channel.floor == 0, np.maximum(price, floor_worth) < grant) & (channel.weight > 0)
     earns = np.where(is_granted, grant, np.maximum(price, 0))
-    target = np.maximum(channel.floor, np.expm1(earns / np.where(channel.weight > 0, channel.weight, np.inf)))
+    rate = earns / np.where(channel.weight > 0, channel.weight, np.inf)
+    out_of_reach = 1 + np.log1p(channel.snr.diagonal())  # Any higher rate says the same, and could overflow.
+    target = np.maximum(channel.floor, np.expm1(np.minimum(rate, out_of_reach)))
     granted = float((grant - np.maximum(price, 0))[is_granted].sum())
 
     # A held link without a floor gets a silent twin, of no weight and cut off from all but the link itself.
@@ -97,7 +99,7 @@ def over_sets(task: Task) -> Iterator[int]:
 
 
 def over_levels(task: Task) -> Iterator[int]:
-    """Halve boxes of levels, which suits networks so dense that few links can be on together."""
+    """Split boxes of levels, which suits networks so dense that few links can be on together."""
     links, channel, price = task.links()
     tree = level_tree.new_tree(channel, price, task.reached, _BOXES_PER_LINK * len(links))
     while work := level_tree.advance(tree, task.tolerance, _STRETCH):
@@ -116,5 +118,5 @@ def trees_for(problem: Problem) -> dict[Tree, int]:
     net = problem.net
     if net._cap < net.n_pairs or net.n_pairs > _MAX_LEVEL_LINKS:
         return {over_sets: 1}
-    is_clear = link_rates(net, net.max_power_w) > 1
-    return {over_levels: 1, over_sets: 2} if is_clear.mean() < _DENSE_SHARE else {over_sets: 1, over_levels: 16}
+    is_clear = link_rates(net, net.max_power_w)[:, int(net.is_ad_hoc) :] > 1
+    return {over_levels: 1, over_sets: 4} if is_clear.mean() < _DENSE_SHARE else {over_sets: 1, over_levels: 16}

@@ -71,7 +71,7 @@ def problem_of(net: Network, ease: float = 0.0) -> Problem:
     alone = weight * np.log1p(top)
 
     # A required pair without a floor needs only a place, which is sure unless the cap leaves too few.
-    is_at_stake = net.d2d_required & (floor[0, 1:].astype(bool) | (net.n_cus * net._cap < net.n_pairs))
+    is_at_stake = net.d2d_required & ((net.d2d_min_rate > 0) | (net.n_cus * net._cap < net.n_pairs))
     reward = is_at_stake * (1 + 2 * (alone[:, 0].sum() + alone[:, 1:].max(axis=0).sum()))
     channels = [Channel(*map(np.ascontiguousarray, rows)) for rows in zip(snr, weight, floor, strict=True)]
     return Problem(net, channels, net.max_power_w * boost, usable, alone, reward, scale / LN2)

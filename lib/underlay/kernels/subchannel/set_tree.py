@@ -110,6 +110,7 @@ def _open_children(tree: SetTree, k: int, pivot: float) -> None:
         if margin < 1:
             continue
         surplus, slot = tree.channel.weight[link] * rate(tree.channel.floor[link] * margin) - tree.price[link], count
+        surplus = surplus if surplus < np.inf else np.inf  # NaN would leave the list out of order.
         tree.joining[k + 1, link, 0], tree.joining[k + 1, link, 1] = surplus, margin
         while slot and tree.joining[k + 1, tree.open_links[k + 1, slot - 1], 0] > surplus:
             tree.open_links[k + 1, slot] = tree.open_links[k + 1, slot - 1]
