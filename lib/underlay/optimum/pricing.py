@@ -18,6 +18,8 @@ _SETS_KEPT = 12
 _MAX_LEVEL_LINKS = 64
 _BOXES_PER_LINK = 64
 _DENSE_SHARE = 0.2
+_SETS_IN_RESERVE = 4
+_LEVELS_IN_RESERVE = 16  # Divides M^2, since a box of levels takes time in proportion to that.
 
 
 @dataclass(eq=False)
@@ -119,4 +121,6 @@ def trees_for(problem: Problem) -> dict[Tree, int]:
     if net._cap < net.n_pairs or net.n_pairs > _MAX_LEVEL_LINKS:
         return {over_sets: 1}
     is_clear = link_rates(net, net.max_power_w)[:, int(net.is_ad_hoc) :] > 1
-    return {over_levels: 1, over_sets: 4} if is_clear.mean() < _DENSE_SHARE else {over_sets: 1, over_levels: 16}
+    if is_clear.mean() < _DENSE_SHARE:
+        return {over_levels: 1, over_sets: _SETS_IN_RESERVE}
+    return {over_sets: 1, over_levels: 1 + net.n_pairs**2 // _LEVELS_IN_RESERVE}
