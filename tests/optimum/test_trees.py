@@ -83,6 +83,13 @@ def test_a_tiny_weight_hides_no_other_pair_under_a_cap():
     assert proven(over_sets, values, np.array([4.65, 0, 0]), 0.0) >= values.value(0, 0b100) > 4
 
 
+@pytest.mark.parametrize("tree", [over_sets, over_levels])
+def test_a_reward_counts_where_no_link_sends(tree):
+    net = ul.Network.ad_hoc(np.full((2, 2), 100), 1, 1, weight=[1, 0], min_rate=[0, 1e-9], required=[False, True])
+    problem = problem_of(net, 1.001)
+    assert proven(tree, Values(problem, 100), np.array([5.0, 0]), 0.0) >= problem.reward[1] > 0
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_the_two_trees_agree_where_optimal_levels_are_interior(seed):
     """At a low SNR with unequal weights, where the tree of levels fixes links by their derivatives."""

@@ -172,5 +172,6 @@ def new_tree(channel: Channel, price: Floats, reached: float, max_boxes: int) ->
     boxes, roots = np.zeros((max_boxes, 2, size)), np.flatnonzero(can_send)
     boxes[: len(roots), 0], boxes[: len(roots), 1] = np.eye(size)[roots], can_send
     cross, direct = channel._replace(snr=channel.snr * (1 - np.eye(size))), channel.snr.diagonal().copy()
-    height, best, work = np.array([len(roots)]), np.array([reached, -np.inf]), np.zeros((4, size))
+    height = np.array([max(len(roots), 1)])  # If no link can send, the one box of silence is left.
+    best, work = np.array([reached, -np.inf]), np.zeros((4, size))
     return LevelTree(cross, direct, price, boxes, height, best, np.zeros((1, size)), work[0], work[1], work[2:])
