@@ -17,6 +17,9 @@ FIGURE_NOTEBOOKS := 05_figure_1
 FIGURE_NOTEBOOKS += 06_figure_2
 FIGURE_NOTEBOOKS += 07_optimality
 FIGURE_NOTEBOOKS += 08_claims
+FIGURE_NOTEBOOKS += 12_hard_networks
+FIGURE_NOTEBOOKS += 13_quality_of_service
+FIGURE_NOTEBOOKS += 14_your_channels
 FIGURE_NOTEBOOKS += 02_derivation_checks
 FIGURE_NOTEBOOKS += 03_one_instance
 
