@@ -15,6 +15,7 @@ from underlay.optimum.search import Search
 _GROWTH = 3.0  # Each round is meant to take this many times the work of the last,
 _EASY_WORK = 100_000  # or this much if that is more. A unit of work is about a microsecond.
 _MOST_STEP = 5  # The most that a round narrows the gap by, however easy that seems.
+_LAST_AIM_SHARE = 0.95  # Of the gap asked for, so that a set which the columns missed seldom costs another round.
 _OVERRUN = 8  # A round is given up at this many times what it was meant to take.
 _LEAP_ROUND, _LEAP_WORK = 2, 3_000_000  # In this round, the tree of levels tries for the gap with this much work.
 _PAIRS_PER_STEEPNESS = 6  # For a first guess at how steeply the work grows as the aim falls; see `_step`.
@@ -70,10 +71,11 @@ class Proof:
                 return
             meant = max(_GROWTH * last_work, _EASY_WORK)
             aim = (self.bound - reached) / _step(meant / last_work, steepness)
-            if aim / _step(_GROWTH, steepness) < enough - reached:  # No round stops just short of the last.
-                aim = enough - reached
+            last = _LAST_AIM_SHARE * (enough - reached)
+            if aim / _step(_GROWTH, steepness) < last:  # No round stops just short of the last.
+                aim = last
             if self.tree is over_levels and number == _LEAP_ROUND:  # Its work barely grows near the end.
-                aim, meant = enough - reached, _LEAP_WORK / _OVERRUN
+                aim, meant = last, _LEAP_WORK / _OVERRUN
             before = self._state(columns)
             work = yield from self._round(columns, aim, _OVERRUN * meant)
             if self._state(columns) == before or work > _OVERRUN * meant:  # The next round asks for less.

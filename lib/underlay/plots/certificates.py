@@ -2,6 +2,7 @@
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from underlay.model import checks
 from underlay.optimum.certificate import Certificate
@@ -25,4 +26,7 @@ def closing_gap(certificate: Certificate, ax: Axes | None = None) -> Figure:
     ax.legend(title=f"Final gap: {certificate.gap:.2%}", alignment="left", loc="lower right")
     is_weighted = certificate.allocation.network._is_weighted
     ax.set(xscale="log", xlabel="Time (s)", ylabel="Weighted sum rate" if is_weighted else SUM_RATE, ylim=(0, None))
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.minorticks_off()
     return figure
