@@ -61,7 +61,7 @@ def new_series(source: Source, label: str, method_digest: str, study: Study) -> 
 
 @cache
 def _libraries() -> dict[str, str]:
-    return {name: version(name) for name in ("numpy", "scipy", "numba", "cvxpy", "clarabel")}
+    return {name: version(name) for name in ("numpy", "scipy", "numba", "cvxpy", "clarabel", "highspy")}
 
 
 class Cache:
