@@ -8,7 +8,6 @@ import numpy as np
 from underlay.kernels.subchannel import level_tree, set_tree
 from underlay.kernels.subchannel.sinr import Channel
 from underlay.model.checks import Bools, Floats, Ints
-from underlay.model.rates import link_rates
 from underlay.optimum.problem import Problem
 from underlay.optimum.values import Values, set_of
 
@@ -17,7 +16,6 @@ _GRANTED_SHARE = 0.5  # Of the tolerance, at most, for rates too small to have a
 _SETS_KEPT = 12
 _MAX_LEVEL_LINKS = 64
 _BOXES_PER_LINK = 64
-_DENSE_SHARE = 0.2
 _SETS_IN_RESERVE = 4
 _LEVELS_IN_RESERVE = 16  # Divides M^2, since a box of levels takes time in proportion to that.
 
@@ -114,13 +112,11 @@ def over_levels(task: Task) -> Iterator[int]:
 def trees_for(problem: Problem) -> dict[Tree, int]:
     """The trees that are worth running, the likelier first, and how many times its work the first does for each.
 
-    The likelier is the tree of levels if, with all links on, nearly all hear more interference than signal. It does not
-    count pairs, so it is no use under a cap.
+    The tree of levels does not count pairs, so it is no use under a cap.
     """
     net = problem.net
     if net._cap < net.n_pairs or net.n_pairs > _MAX_LEVEL_LINKS:
         return {over_sets: 1}
-    is_clear = link_rates(net, net.max_power_w)[:, int(net.is_ad_hoc) :] > 1
-    if is_clear.mean() < _DENSE_SHARE:
+    if problem.is_dense:
         return {over_levels: 1, over_sets: _SETS_IN_RESERVE}
     return {over_sets: 1, over_levels: 1 + net.n_pairs**2 // _LEVELS_IN_RESERVE}

@@ -1,6 +1,7 @@
 """A network's problem in the kernels' units, with its required pairs turned into rewards."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from underlay.model.allocation import FLOOR_TOLERANCE, POWER_TOLERANCE, Allocati
 from underlay.model.checks import Bools, Floats, Ints
 from underlay.model.feasibility import rates_alone
 from underlay.model.network import Network
-from underlay.model.rates import direct_part
+from underlay.model.rates import direct_part, link_rates
 from underlay.model.units import LN2, sinr_for
 
+_DENSE_SHARE = 0.2
 _HAIR = 1e-13  # A floor's SINR is lowered by this share, so that rounding cannot shut out a link exactly at it.
 
 
@@ -41,6 +43,12 @@ class Problem:
     def solo_prices(self) -> Floats:
         """(M,) the most that each pair can add. At these prices no subchannel gains by buying any."""
         return self.alone[:, 1:].max(axis=0) + self.reward
+
+    @cached_property
+    def is_dense(self) -> bool:
+        """Whether, with all links at full power, nearly all hear more interference than signal."""
+        is_clear = link_rates(self.net, self.net.max_power_w)[:, int(self.net.is_ad_hoc) :] > 1
+        return bool(is_clear.mean() < _DENSE_SHARE)
 
     def objective(self, value: float) -> float:
         """The network's objective for a total value. It is negative if a required pair is left out."""

@@ -4,7 +4,7 @@ import contextlib
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -20,13 +20,15 @@ from underlay.paper.schemes import matching
 
 _MIN_GAIN = 1e-4  # Values are in `Problem`'s units, which are about nats.
 _RIVALS = 2  # How many of a subchannel's pairs a newcomer may try to displace.
-_SMALL_SET = 8  # Every move on a set up to this size is solved.
-_ESTIMATE_ERROR = 0.15  # On a larger one, only those whose estimate is within this of paying.
-_MANY_PAIRS = 100  # With more, only the best start is descended from: the others would cost as much and add little.
+_ESTIMATE_ERROR = 0.15  # A move on a large set is solved only if its estimate is within this of paying.
+_MANY_PAIRS = 100  # With more, the search descends from its best start only, and not from the best two.
+_KEPT = 256  # Rows of estimates, and of couplings.
 _MAX_PASSES = 50
 _MAX_KICKS = 30
-_KICK_SOLVES = 1500  # No kick starts after this many power solves.
-_PERSISTENCE = 10  # While a required pair is left out, both those caps are this many times as high.
+# The most pairs in a set that is not large, and the power solves after which no kick starts. Estimates are poor with
+# floors or caps, and in dense networks, so there more is solved.
+_EFFORT, _THOROUGH_EFFORT = (2, 450), (8, 1500)
+_PERSISTENCE = 10  # While a required pair is left out, the caps on kicks and solves are this many times as high.
 
 
 def greedy(net: Network, rng: np.random.Generator, options: Options) -> Allocation:
@@ -77,6 +79,10 @@ class Search:
         self.values, self.is_over, self.problem = values, is_over, values.problem
         self.best = [0] * self.problem.net.n_cus
         self.objective = self.problem.objective(values.total(self.best))
+        is_tricky = self.problem.net._added_constraints or self.problem.is_dense
+        self._small_set, self._kick_solves = _THOROUGH_EFFORT if is_tricky else _EFFORT
+        self._hopes = lru_cache(_KEPT)(self._hopes_of)
+        self._coupling = lru_cache(_KEPT)(self._couplings_of)
         self._strongest_first = np.argsort(-self.problem.solo_prices, kind="stable").tolist()
 
     def consider(self, sets: list[int]) -> None:
@@ -96,13 +102,13 @@ class Search:
         return max(found, key=lambda one: one.objective)
 
     def run(self, starts: list[Allocation], rng: np.random.Generator) -> None:
-        """Descend from the greedy answer and from `starts`, then from random kicks to the best so far."""
+        """Descend from the best of the greedy answer and `starts`, then from random kicks to the best so far."""
         adopted = sorted([self.greedy(), *map(self.values.adopt, starts)], key=self.values.total, reverse=True)
-        for sets in adopted[: 1 if self.problem.net.n_pairs > _MANY_PAIRS else None]:
+        for sets in adopted[: 1 if self.problem.net.n_pairs > _MANY_PAIRS else 2]:
             self.descend(sets)
         for kick in range(_PERSISTENCE * _MAX_KICKS if self._strongest_first else 0):
             factor = _PERSISTENCE if self.objective < 0 else 1
-            if kick >= factor * _MAX_KICKS or self.values.solves > factor * _KICK_SOLVES or self.is_over():
+            if kick >= factor * _MAX_KICKS or self.values.solves > factor * self._kick_solves or self.is_over():
                 break
             self.descend(self._kicked(rng))
 
@@ -130,6 +136,8 @@ class Search:
     def _move(self, sets: list[int], m: int, displace: bool) -> bool:
         """Take pair m out and put it where it adds most: nowhere, on a subchannel, or in a rival's place."""
         value, bit = self.values.value, 1 << m
+        without = [pairs & ~bit for pairs in sets]
+        join, swap = zip(*map(self._hopes, range(len(sets)), sets), strict=True)
         home = next((n for n, pairs in enumerate(sets) if pairs & bit), None)
         worth = 0.0 if home is None else self._worth(home, sets[home], m)
         best_gain = worth + _MIN_GAIN
@@ -137,49 +145,55 @@ class Search:
         if best_gain < 0:
             best_gain, best = 0.0, {}
         for n, pairs in enumerate(sets):
-            if pairs & bit:
+            if n == home:
                 continue
-            if self._hope(n, pairs, m) > best_gain and (gain := value(n, pairs | bit) - value(n, pairs)) > best_gain:
+            base = value(n, pairs)
+            if join[n][m] > best_gain and (gain := value(n, pairs | bit) - base) > best_gain:
                 best_gain, best = gain, {n: pairs | bit}
             for rival in self._rivals(n, m, pairs) if displace else ():
-                hopes = {k: self._hope(k, there, rival) for k, there in enumerate(sets) if k != n}
+                hopes = [row[rival] for row in join]
                 if home is not None and hopes[home] < np.inf and m in self._rivals(home, rival, sets[home]):
-                    hopes[home] = max(hopes[home], worth + self._hope(home, sets[home], rival, swap=True))
-                if self._hope(n, pairs, m, swap=True) + max([0, *hopes.values()]) <= best_gain:
+                    hopes[home] = max(hopes[home], worth + swap[home][rival])
+                hopes[n] = 0.0  # The rival may also go silent.
+                if swap[n][m] + max(hopes) <= best_gain:
                     continue
                 swapped = pairs ^ 1 << rival | bit
-                if (gain := value(n, swapped) - value(n, pairs)) > best_gain:
+                if (gain := value(n, swapped) - base) > best_gain:
                     best_gain, best = gain, {n: swapped}
-                for k, hope in hopes.items():
-                    left, joined = sets[k] & ~bit, sets[k] & ~bit | 1 << rival
-                    if gain + hope > best_gain and (both := gain + value(k, joined) - value(k, left)) > best_gain:
-                        best_gain, best = both, {n: swapped, k: joined}
+                for k, hope in enumerate(hopes):
+                    if k != n and gain + hope > best_gain:
+                        joined = without[k] | 1 << rival
+                        if (both := gain + value(k, joined) - value(k, without[k])) > best_gain:
+                            best_gain, best = both, {n: swapped, k: joined}
         if best is None:
             return False
-        moved = [best.get(n, pairs & ~bit) for n, pairs in enumerate(sets)]
+        moved = [best.get(n, pairs) for n, pairs in enumerate(without)]
         if is_better := self.values.total(moved) > self.values.total(sets):
             sets[:] = moved
         return is_better
 
     def _worth(self, n: int, pairs: int, m: int) -> float:
         """What its member m adds to a set. For a large set, an estimate."""
-        if pairs.bit_count() <= _SMALL_SET:
+        if pairs.bit_count() <= self._small_set:
             return self.values.value(n, pairs) - self.values.value(n, pairs ^ 1 << m)
-        return -self.values.move_gains(n, pairs)[0][m]
+        return _ESTIMATE_ERROR - self._hopes(n, pairs)[0][m]
 
-    def _hope(self, n: int, pairs: int, m: int, swap: bool = False) -> float:
-        """The most that pair m is expected to add by joining a set, or by a swap for one of its members."""
-        if pairs.bit_count() <= _SMALL_SET:
-            return np.inf
-        return self.values.move_gains(n, pairs)[swap][m] + _ESTIMATE_ERROR
+    def _hopes_of(self, n: int, pairs: int) -> list[list[float]]:
+        """(2, M) the most that a set is expected to gain if each pair joins or leaves it, or takes a member's place."""
+        if pairs.bit_count() <= self._small_set:
+            return [[np.inf] * len(self._strongest_first)] * 2
+        return list((self.values.move_gains(n, pairs) + _ESTIMATE_ERROR).tolist())
 
     def _rivals(self, n: int, m: int, pairs: int) -> list[int]:
         """The members that pair m hears most and is heard by most. In a full set, or for a required pair, all."""
         if pairs.bit_count() == self.problem.net._cap or self.problem.reward[m]:
             return members(pairs)
+        return sorted(members(pairs), key=self._coupling(n, m).__getitem__)[-_RIVALS:]
+
+    def _couplings_of(self, n: int, m: int) -> list[float]:
+        """(M,) how much pair m and each other pair hear each other."""
         snr = self.problem.channels[n].snr
-        coupling = (1 + snr[1 + m, 1:]) * (1 + snr[1:, 1 + m])
-        return sorted(members(pairs), key=coupling.item)[-_RIVALS:]
+        return list(((1 + snr[1 + m, 1:]) * (1 + snr[1:, 1 + m])).tolist())
 
     def _exchange_subchannels(self, sets: list[int]) -> bool:
         """Let whole sets trade subchannels: pairs that suit each other may suit another CU better."""

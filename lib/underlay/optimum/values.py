@@ -1,7 +1,6 @@
 """V(n, S): what subchannel n is worth when the set S of pairs shares it. Sets are ints, with bit m for pair m."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +10,8 @@ from underlay.model.checks import Bools, Floats
 from underlay.optimum.problem import Problem
 
 _MAX_REMEMBERED = 1_000_000  # About 150 MB.
+# The bits of each byte as eight floats. Joining these is several times faster than `np.unpackbits` on one set.
+_OCTET_LEVELS = [np.array([octet >> bit & 1 for bit in range(8)], float).tobytes() for octet in range(256)]
 
 
 def members(pairs: int) -> list[int]:
@@ -38,7 +39,6 @@ class Values:
         is_held = np.r_[True, problem.reward > 0]
         self._may_idle = [np.flatnonzero(is_held & (one.floor == 0) & (one.weight > 0)) for one in problem.channels]
         self._size, self._cap = len(is_held), problem.net._cap
-        self.move_gains = lru_cache(4 * len(problem.channels))(self._move_gains)
 
     def value(self, n: int, pairs: int) -> float:
         known = self._known[n].get(pairs)
@@ -53,8 +53,8 @@ class Values:
 
     def links(self, pairs: int) -> Floats:
         """(M+1,) 1 for the CU and for the pairs of a set."""
-        bits = np.frombuffer((pairs << 1 | 1).to_bytes(self._size // 8 + 1, "little"), np.uint8)
-        return np.unpackbits(bits, count=self._size, bitorder="little").astype(float)
+        octets = (pairs << 1 | 1).to_bytes(self._size // 8 + 1, "little")
+        return np.frombuffer(bytearray().join([_OCTET_LEVELS[octet] for octet in octets]), float, self._size)
 
     def offer(self, n: int, pairs: int, level: Floats) -> None:
         """Keep `level` (M+1,), moved onto the constraints, if it beats what is known of this set."""
@@ -91,20 +91,20 @@ class Values:
         return self.links(pairs) * np.where(level > 0, level, problem.channels[n].floor > 0)
 
     def _best(self, n: int, pairs: int) -> tuple[float, Floats]:
-        if (n, pairs) in self._offered:
-            return self._offered[n, pairs]
+        if offered := self._offered.get((n, pairs)):
+            return offered
         level = self.links(pairs)
         if pairs & self._unusable[n] or pairs.bit_count() > self._cap:
             return -np.inf, level
         self.solves += 1
         value = local_value(self.problem.channels[n], level, self._may_idle[n], self.max_newton_steps)
-        return value + self._reward_for(pairs), level
+        return value + self._reward_for(pairs) if self._rewarded else value, level
 
     def _reward_for(self, pairs: int) -> float:
         return self._reward * (pairs & self._rewarded).bit_count()
 
-    def _move_gains(self, n: int, pairs: int) -> list[list[float]]:
+    def move_gains(self, n: int, pairs: int) -> Floats:
         """(2, M) about what the set gains if each pair joins it or leaves it, and if it takes a member's place."""
         gain, links = np.empty((2, self._size)), self.links(pairs)
         move_gains(self.problem.channels[n], links, self.max_newton_steps, gain)
-        return list((gain[:, 1:] + self.problem.reward * (1 - 2 * links[1:])).tolist())
+        return gain[:, 1:] + self.problem.reward * (1 - 2 * links[1:])
