@@ -124,11 +124,11 @@ class _Run:
 
     def __init__(self, net: Network, options: Options, progress: Progress) -> None:
         self.net, self.options, self.progress = net, options, progress
-        self.first, self.second = (
+        self.stated, self.eased = (
             Search(Values(problem_of(net, ease), options.max_newton_steps), self._is_over) for ease in (0, 1 + _MARGIN)
         )
-        trees, self.favour = zip(*trees_for(self.second.problem).items(), strict=True)
-        self.proofs = [Proof(self.second, tree, progress.seconds_left) for tree in trees]
+        trees, self.favour = zip(*trees_for(self.eased.problem).items(), strict=True)
+        self.proofs = [Proof(self.eased, tree, progress.seconds_left) for tree in trees]
         self.starts: list[Allocation] = []
         self.is_searched = False
 
@@ -136,11 +136,11 @@ class _Run:
         rng, is_large = np.random.default_rng(0), self.net.n_cus * self.net.n_pairs**3 > _MAX_ALTERNATING_SIZE
         with contextlib.suppress(InfeasibleError):  # A floor may be within reach only by `evaluate`'s tolerances.
             self.starts = starting_points(self.net, rng, self.options, quick=is_large)
-        self.first.run(self.starts, rng)
+        self.stated.run(self.starts, rng)
         self.is_searched = not self._is_over()
         with contextlib.suppress(InfeasibleError):
-            self.starts = [self.first.best_of(self.starts, "certify")]
-            self.second.consider(self.second.values.adopt(self.starts[0]))
+            self.starts = [self.stated.best_of(self.starts, "certify")]
+            self.eased.consider(self.eased.values.adopt(self.starts[0]))
         # The proofs take turns by work, not by time, so that the result does not depend on the computer's speed.
         gap = self.options.gap * (1 - _MARGIN)
         runs = [(rank * _HEAD_START, rank, proof.steps(gap)) for rank, proof in enumerate(self.proofs)]
@@ -157,10 +157,10 @@ class _Run:
         return Certificate(bound, allocation, status, self.progress.history(allocation.objective, bound))
 
     def _bound(self) -> float:
-        return self.second.problem.objective(min(proof.bound for proof in self.proofs)) * (1 + _ROUNDING)
+        return self.eased.problem.objective(min(proof.bound for proof in self.proofs)) * (1 + _ROUNDING)
 
     def _is_over(self) -> bool:
-        reached = max(self.first.objective, self.second.objective)
+        reached = max(self.stated.objective, self.eased.objective)
         self.progress.note(reached if reached >= 0 else math.nan, max(self._bound(), 0.0))
         return not self.progress.seconds_left()
 
@@ -169,10 +169,10 @@ class _Run:
 
     def _allocation(self) -> Allocation:
         """The best within the stated limits. Only where that falls short may it use `evaluate`'s tolerances."""
-        found = [_settled(search, self.first.problem) for search in (self.first, self.second)]
+        found = [_settled(search, self.stated.problem) for search in (self.stated, self.eased)]
         best = max(filter(None, [*self.starts, *found]), key=lambda one: one.objective, default=None)
         if best is None or not self._meets_gap(best):
-            eased = _settled(self.second, problem_of(self.net, 1 - _MARGIN))
+            eased = _settled(self.eased, problem_of(self.net, 1 - _MARGIN))
             if eased and (not best or self._meets_gap(eased) or best.objective < (1 - _MATERIAL) * eased.objective):
                 best = eased
         if best:

@@ -42,9 +42,8 @@ class Task:
         """The CU and the pairs that could earn their price; their channel; and their prices less their rewards."""
         problem = self.values.problem
         price, whole = np.r_[0.0, self.price - problem.reward], problem.channels[self.n]
-        links = np.flatnonzero(
-            np.r_[True, self.allowed] & (problem.alone[self.n] > price) | (np.arange(len(price)) == 0)
-        )
+        can_earn = self.allowed & (problem.alone[self.n] > price)[1:]
+        links = np.flatnonzero(np.r_[True, can_earn])
         return links, Channel(whole.snr[np.ix_(links, links)], whole.weight[links], whole.floor[links]), price[links]
 
     def offer(self, links: Ints, is_member: Bools, level: Floats) -> None:

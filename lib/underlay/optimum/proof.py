@@ -59,14 +59,14 @@ class Proof:
         return float(-self._branches[0].minus_bound)
 
     def is_enough(self, gap: float) -> bool:
-        return self.bound <= self._reached_and_enough(gap)[1]
+        return self.bound <= self._enough(gap)
 
     def steps(self, gap: float) -> Iterator[int]:
         """Lower the bound until it is within `gap`, or can go no lower. Often yields the work done, to allow a stop."""
         columns, n_pairs = Columns(self.values), self.problem.net.n_pairs
         steepness, last_aim, last_work = 1 + n_pairs / _PAIRS_PER_STEEPNESS, math.inf, 1.0 + n_pairs**2
         for number in range(_MAX_ROUNDS):
-            reached, enough = self._reached_and_enough(gap)
+            reached, enough = self._reached(), self._enough(gap)
             if self.bound <= enough:
                 return
             meant = max(_GROWTH * last_work, _EASY_WORK)
@@ -91,13 +91,18 @@ class Proof:
     def _state(self, columns: Columns) -> tuple[float, int, int]:
         return sum(branch.minus_bound for branch in self._branches), len(self._branches), len(columns)
 
-    def _reached_and_enough(self, gap: float) -> tuple[float, float]:
-        """The best total so far, and a bound that is low enough. With no feasible total, it proves that none is."""
-        reached, rewards = self.values.total(self.search.best), self.problem.reward
+    def _reached(self) -> float:
+        """The best total so far. While none is feasible, the most that an infeasible one could be."""
+        rewards = self.problem.reward
+        return rewards.sum() - rewards.max() / 2 if self.search.objective < 0 else self.values.total(self.search.best)
+
+    def _enough(self, gap: float) -> float:
+        """A bound that meets `gap`. While no total is feasible, one which proves that none is."""
+        rewards = self.problem.reward
         if self.search.objective < 0:
-            return rewards.sum() - rewards.max() / 2, rewards.sum() - rewards.max() / 4
-        gap = max(gap, _FINEST_GAP)
-        return reached, reached + max(reached - rewards.sum(), _FINEST_GAP) * gap / (1 - gap)
+            return rewards.sum() - rewards.max() / 4
+        reached, gap = self._reached(), max(gap, _FINEST_GAP)
+        return reached + max(reached - rewards.sum(), _FINEST_GAP) * gap / (1 - gap)
 
     def _round(self, columns: Columns, aim: float, max_work: float) -> Generator[int, None, int]:
         """Try to prove that the highest branch is within `aim` of the best total, or split it. Returns the work."""
@@ -106,7 +111,7 @@ class Proof:
         columns.add(list(enumerate(self.search.best)))
         for _ in range(_MAX_COLUMN_ROUNDS):
             cheapest, usage = columns.cheapest()
-            budget = max(self._reached_and_enough(0)[0] + aim, cheapest.estimate + _LEAST_ROOM_SHARE * aim)
+            budget = max(self._reached() + aim, cheapest.estimate + _LEAST_ROOM_SHARE * aim)
             prices = columns.dearest(budget - _TOLERANCE_SHARE * aim) if self.tree is over_sets else cheapest
             tolerance, found = (1 - _SPARE_SHARE) * max(budget - prices.estimate, _TOLERANCE_SHARE * aim) / n_cus, []
             for better in columns.better_columns(prices, _CUSHION_SHARE * tolerance):
@@ -114,7 +119,7 @@ class Proof:
                 yield _CLIMB_WORK
             if not (columns.add(found) or self._pack(columns, cheapest, aim)):
                 break
-        if budget > self._reached_and_enough(0)[0] + aim and (parts := _split(branch.allowed, usage, cheapest.pair)):
+        if budget > self._reached() + aim and (parts := _split(branch.allowed, usage, cheapest.pair)):
             heapq.heapreplace(self._branches, _Branch(branch.minus_bound, parts[0]))
             heapq.heappush(self._branches, _Branch(branch.minus_bound, parts[1]))
             return 0
