@@ -81,6 +81,15 @@ def test_theorem_1_holds_for_the_solvers_own_iterates(seed):
     assert np.diff(paper.subchannel_rate(net, spread(net), levels * net.max_power_w).sum(axis=1)).min() > -1e-7
 
 
+@pytest.mark.parametrize(
+    ("n_pairs", "fading", "seed"),
+    [(4, "none", 10574), (4, "none", 19366), (2, "rayleigh", 20790), (3, "none", 26798), (5, "none", 2975)],
+)
+def test_drops_on_which_mehrotras_steps_cycle(n_pairs, fading, seed):
+    net = ul.Scenario(n_pairs, cell_law="distance", pair_law="distance", fading=fading).drop(seed)
+    assert ul.solve(net).sum_rate == pytest.approx(ul.solve(net, backend="cvxpy").sum_rate, rel=1e-5)
+
+
 def test_caps_are_reported():
     net = ul.Scenario(8).drop()
     assert paper.algorithm_1(net, spread(net), max_iterations=2).status == "iteration limit"

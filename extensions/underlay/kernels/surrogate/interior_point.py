@@ -22,6 +22,8 @@ from underlay.kernels.surrogate.linear_algebra import cholesky, dot, substitute
 _GAP_TOLERANCE = 1e-10  # Mean complementarity, in nats.
 _RESIDUAL_TOLERANCE = 1e-8
 _SMALL_WEIGHT = 1e-2  # Relative to a smaller weight, rounding alone would exceed that tolerance.
+_PREDICTED_STEPS = 40  # Mehrotra's steps can cycle. A solve that outlasts this many goes on with plain ones,
+_PLAIN_CENTRING = 0.3  # which aim at this share of the complementarity.
 
 
 class Problem(NamedTuple):
@@ -83,7 +85,7 @@ def interior_point(problem: Problem, cost: Floats, at: Point, work: Working, max
     for n in range(len(problem.size)):
         for r in range(problem.size[n]):
             at.y[n, r] = problem.weight[n, r] / at.u[n, r]
-    for _ in range(max_steps):
+    for count in range(max_steps):
         gap = _complementarity(problem, at, work, step, 0.0)
         residual = _residuals(problem, cost, at, work, miss)
         if gap < _GAP_TOLERANCE and residual < _RESIDUAL_TOLERANCE:
@@ -91,11 +93,13 @@ def interior_point(problem: Problem, cost: Floats, at: Point, work: Working, max
         if not np.isfinite(gap):
             return False
         _factor(problem, at, work, n_coupled)
-        _direction(problem, at, work, n_coupled, 0.0)
-        length = min(1.0, _longest_step(problem, at, work, step))
-        centring = (_complementarity(problem, at, work, step, length) / gap) ** 3
-        if length < 0.1:  # The products of a step that is cut this short predict nothing.
-            _move(problem, at, step, 0.0)
+        centring = _PLAIN_CENTRING
+        if count < _PREDICTED_STEPS:
+            _direction(problem, at, work, n_coupled, 0.0)
+            length = min(1.0, _longest_step(problem, at, work, step))
+            centring = (_complementarity(problem, at, work, step, length) / gap) ** 3
+            if length < 0.1:  # The products of a step that is cut this short predict nothing.
+                _move(problem, at, step, 0.0)
         _direction(problem, at, work, n_coupled, max(min(centring, 1.0) * gap, 0.1 * _GAP_TOLERANCE))
         fraction = 1 - min(0.05, max(1e-4, residual, 10 * gap))
         _move(problem, at, step, min(1.0, fraction * _longest_step(problem, at, work, step)))
