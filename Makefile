@@ -19,19 +19,20 @@ HANDOUT = build/handout
 SUBMISSIONS = submissions
 LAB_FLAGS =
 
-# What `make figures` runs, in order. One that has the parameter `drops` also gets SEED, JOBS, CACHE and SCHEDULER.
-# `make notebooks` runs them with the same settings.
+# What `make figures` runs, from both ends at once. 5 to 8 reuse each other's cached rows, so they follow each other,
+# and the short ones are where the two ends meet. One that has the parameter `drops` also gets SEED, JOBS, CACHE and
+# SCHEDULER. `make notebooks` runs them with the same settings.
 FIGURE_NOTEBOOKS := 05_figure_1
-FIGURE_NOTEBOOKS += 06_figure_2
 FIGURE_NOTEBOOKS += 07_optimality
 FIGURE_NOTEBOOKS += 08_claims
-FIGURE_NOTEBOOKS += 12_hard_networks
-FIGURE_NOTEBOOKS += 13_quality_of_service
-FIGURE_NOTEBOOKS += 14_your_channels
-FIGURE_NOTEBOOKS += 15_schedulers
-FIGURE_NOTEBOOKS += 17_other_objectives
+FIGURE_NOTEBOOKS += 06_figure_2
 FIGURE_NOTEBOOKS += 02_derivation_checks
 FIGURE_NOTEBOOKS += 03_one_instance
+FIGURE_NOTEBOOKS += 13_quality_of_service
+FIGURE_NOTEBOOKS += 17_other_objectives
+FIGURE_NOTEBOOKS += 12_hard_networks
+FIGURE_NOTEBOOKS += 14_your_channels
+FIGURE_NOTEBOOKS += 15_schedulers
 
 VARIABLES := PYTHON DROPS SEED JOBS FIGURES CACHE SCHEDULER NETWORK METHOD LOAD LAB_FLAGS CHANNELS POWERS POWER_VARIABLES GAP TIME_LIMIT_S HANDOUT SUBMISSIONS
 GIVEN := $(foreach name,$(.VARIABLES),$(if $(filter command line,$(origin $(name))),$(name)))
@@ -73,7 +74,7 @@ paper: $(READY) ## Write only the letter's Figs. 1 and 2, in about two minutes (
 	@$(RUN) figures 05_figure_1 06_figure_2 --figures="$(FIGURES)" --drops="$(DROPS)" --seed="$(SEED)" $(WORKERS)
 
 figures: $(READY) ## Write every figure and its CSV (DROPS, SEED, JOBS, FIGURES, CACHE, SCHEDULER)
-	@$(RUN) figures $(FIGURE_NOTEBOOKS) --figures="$(FIGURES)" --drops="$(DROPS)" --seed="$(SEED)" $(WORKERS)
+	@$(RUN) figures $(FIGURE_NOTEBOOKS) --two-at-once --figures="$(FIGURES)" --drops="$(DROPS)" --seed="$(SEED)" $(WORKERS)
 
 solve: $(READY) ## Solve and certify NETWORK=file (METHOD; LOAD='{"unit": "db"}' for load's keywords)
 	@$(RUN) solve --network="$(NETWORK)" --method="$(METHOD)" --load="$$UNDERLAY_LOAD"

@@ -4,27 +4,27 @@ python tools/run_notebooks.py figures 05_figure_1 06_figure_2 --drops 20 --figur
 """
 
 import argparse
+import itertools
 import json
 import os
-import shutil
 import sys
 import tempfile
 import threading
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import nbformat
 import papermill
-import zmq
+from joblib import effective_n_jobs
 from nbclient import NotebookClient
-from nbclient.exceptions import CellExecutionError, DeadKernelError
 from papermill.translators import PythonTranslator
-from tqdm import tqdm
-from traitlets.config import Config
+from watching import REFRESH_S, NotebookError, say, watched
 
 import underlay as ul
 from underlay.cli.arguments import as_flags
@@ -32,15 +32,11 @@ from underlay.cli.scoring import channels_of, refuse_overwriting, scored
 from underlay.files.messages import Call, message_of
 from underlay.methods.compile_ahead import compile_ahead
 from underlay.scoring.report import FILES
-from underlay.studies.progress import PROGRESS_FILE
 from underlay_core.model.errors import Keyword
 from underlay_core.writing import expanded
 
 ROOT = Path(__file__).resolve().parents[1]
 NOTEBOOKS, EXECUTED, SOLVED = Path("notebooks"), Path("build/executed"), Path("build/solve")
-# Jupyter's default is plain text, which other users of this computer could read.
-ENCRYPTED = Config({"KernelManager": {"transport_encryption": "auto" if zmq.has("curve") else "disabled"}})
-REFRESH_S = 0.3
 SWEEPING = {"drops": 500, "seed": 0, "n_jobs": -1, "cache": "results", "scheduler": ""}
 
 SCORED = Path("build/score")
@@ -48,32 +44,62 @@ SCORE_NOTEBOOK = EXECUTED / "score.ipynb"
 MAKE_VARIABLES = {"gap": "GAP", "time_limit_s": "TIME_LIMIT_S", "power_variables": "POWER_VARIABLES"}
 
 
-class NotebookError(Exception):
-    """`problem` is the notebook's own error, and the message also says where it arose."""
-
-    def __init__(self, place: str, problem: str) -> None:
-        super().__init__(f"{place}\n  {problem}")
-        self.problem = problem
-
-
 def figures(options: argparse.Namespace) -> None:
     """The notebooks draw into a draft folder, whose files replace the old ones once all have run."""
     wanted = {name: settings_for(name, options) for name in options.notebooks}
-    folder = Path(options.figures or EXECUTED)
+    folder, numbers = Path(options.figures or EXECUTED), itertools.count(1)
     folder.mkdir(parents=True, exist_ok=True)
+    compile_ahead()
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as draft:
+
+        def draw(name: str, n_jobs: int, stop: threading.Event) -> None:
+            label, started = f"[{next(numbers)}/{len(wanted)}] {name}", time.monotonic()
+            (own := Path(draft, name)).mkdir()
+            settings = wanted[name] | {"figures_dir": options.figures and str(own)}
+            if "n_jobs" in settings:
+                settings["n_jobs"] = n_jobs
+            execute(name, label, settings, stop)
+            drawn = sorted({file.stem for file in own.iterdir()})
+            say(f"{label}, {time.monotonic() - started:.0f} s: {', '.join(drawn) or 'no file'}")
+
         try:
-            for number, (name, settings) in enumerate(wanted.items(), 1):
-                before, started = set(os.listdir(draft)), time.monotonic()
-                label = f"[{number}/{len(wanted)}] {name}"
-                execute(name, label, settings | {"figures_dir": options.figures and draft})
-                drawn = sorted({Path(file).stem for file in set(os.listdir(draft)) - before})
-                print(f"{label}, {time.monotonic() - started:.0f} s: {', '.join(drawn) or 'no file'}", flush=True)
+            from_both_ends(draw, list(wanted), workers_at_each_end(options))
         except BaseException:
-            print(f"Nothing in {shown(folder)} was changed.", flush=True)
+            say(f"Nothing in {shown(folder)} was changed.")
             raise
-        written = [file.replace(folder / file.name) for file in sorted(Path(draft).iterdir())]
+        written = [file.replace(folder / file.name) for file in sorted(Path(draft).glob("*/*"))]
     print(f"Wrote {len(written)} files to {shown(folder)}. The executed notebooks are in {EXECUTED}.")
+
+
+def workers_at_each_end(options: argparse.Namespace) -> list[int]:
+    """Much of a notebook runs on one core, so two at once, with half the workers each, keep more cores busy."""
+    n_jobs = getattr(options, "n_jobs", SWEEPING["n_jobs"])
+    if options.two_at_once and n_jobs and (total := effective_n_jobs(n_jobs)) > 1:
+        return [total - total // 2, total // 2]
+    return [n_jobs]
+
+
+def from_both_ends(run: Callable[[str, int, threading.Event], None], names: list[str], workers: list[int]) -> None:
+    """One thread takes `names` from the front, and a second, if it has workers, from the back. A failure stops both."""
+    waiting, stop = deque(names), threading.Event()
+
+    def work(take: Callable[[], str], n_jobs: int) -> None:
+        while not stop.is_set():
+            try:
+                name = take()
+            except IndexError:
+                return
+            run(name, n_jobs, stop)
+
+    with ThreadPoolExecutor() as pool:
+        try:
+            pending = {pool.submit(work, *end) for end in zip((waiting.popleft, waiting.pop), workers, strict=False)}
+            while pending:
+                done, pending = wait(pending, REFRESH_S)  # On Windows, Ctrl-C cannot end a wait that has no limit.
+                for each in done:
+                    each.result()
+        finally:
+            stop.set()
 
 
 def settings_for(name: str, options: argparse.Namespace) -> dict[str, Any]:
@@ -86,6 +112,7 @@ def settings_for(name: str, options: argparse.Namespace) -> dict[str, Any]:
 
 def solve(options: argparse.Namespace) -> None:
     settings = {name: getattr(options, name) for name in ("network", "method", "load_options")}
+    compile_ahead()
     try:
         execute("09_your_own", "09_your_own", settings | {"results_dir": str(SOLVED.resolve())})
     except NotebookError as error:  # The fault is likelier in the user's file than in a cell.
@@ -182,14 +209,14 @@ def store(options: argparse.Namespace) -> None:
     if not options.full and vars(options).keys() & SWEEPING.keys():
         raise ul.InputError("a sweep's settings reach only the notebooks that --full names; add it")
     wanted = {name: settings_for(name, options) for name in options.full}
+    compile_ahead()  # Here the terminal sees its notice, and no notebook's outputs do.
     for name in options.notebooks or sorted(path.stem for path in NOTEBOOKS.glob("*.ipynb")):
         path, settings = NOTEBOOKS / f"{name}.ipynb", wanted.get(name, {})
         notebook = nbformat.read(path, 4)
         if not any(cell.cell_type == "code" for cell in notebook.cells):
             continue
-        with watched(name, name) as hooks, injected(notebook, settings):
-            client = NotebookClient(notebook, record_timing=False, coalesce_streams=True, config=ENCRYPTED, **hooks)
-            client.execute(cwd=NOTEBOOKS)
+        with watched(path, name) as keywords, injected(notebook, settings):
+            NotebookClient(notebook, record_timing=False, coalesce_streams=True, **keywords).execute()
         refuse_paths(name, notebook, [f"{ROOT}{os.sep}", settings.get("cache", "")])
         notebook.metadata.pop("widgets", None)
         nbformat.write(notebook, path)
@@ -224,67 +251,19 @@ def place_of(notebook: Any, tag: str) -> int:
     return [tag in cell.metadata.get("tags", []) for cell in notebook.cells].index(True)
 
 
-def execute(name: str, label: str, parameters: dict[str, Any]) -> None:
+def execute(name: str, label: str, parameters: dict[str, Any], stop: threading.Event | None = None) -> None:
     EXECUTED.mkdir(parents=True, exist_ok=True)
-    output = str(ROOT / EXECUTED / f"{name}.ipynb")
-    with watched(name, label, f"; see {EXECUTED / name}.ipynb") as hooks:
+    path, output = NOTEBOOKS / f"{name}.ipynb", str(ROOT / EXECUTED / f"{name}.ipynb")
+    with watched(path, label, f"; see {EXECUTED / name}.ipynb", stop) as keywords:
         papermill.execute_notebook(
-            NOTEBOOKS / f"{name}.ipynb",
+            path,
             output.replace("{", "{{").replace("}", "}}"),  # Papermill applies str.format to it.
             parameters,
             kernel_name="python3",
             progress_bar=False,
             request_save_on_cell_execute=False,  # It is saved at the end, also after a failure.
-            cwd=NOTEBOOKS,
-            config=ENCRYPTED,
-            **hooks,
+            **keywords,
         )
-
-
-@contextmanager
-def watched(name: str, label: str, advice: str = "") -> Iterator[dict[str, Callable[..., None]]]:
-    """Hooks for the client that runs a notebook. They keep a line of progress, and name the cell that fails."""
-    compile_ahead()  # Here the terminal sees its notice, and no notebook's outputs do.
-    cells: list[Any] = []
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        rows = Path(folder, "rows")
-        rows.touch()
-        os.environ.update({PROGRESS_FILE: str(rows), "UNDERLAY_STATIC": "1", "TQDM_DISABLE": "1"})
-        finished = threading.Event()
-        watcher = threading.Thread(target=show_progress, args=(label, cells, rows, finished))
-        watcher.start()
-        try:
-            yield {"on_cell_execute": lambda cell, **_: cells.append(cell)}
-        except (papermill.PapermillExecutionError, CellExecutionError, DeadKernelError) as error:
-            died = isinstance(error, DeadKernelError)
-            problem = "the kernel died, perhaps for lack of memory" if died else f"{error.ename}: {error.evalue}"
-            first_line = cells[-1].source.strip().splitlines()[0] if cells else ""
-            raise NotebookError(f"{name} failed in cell [{len(cells)}], `{first_line}`{advice}", problem) from None
-        finally:
-            finished.set()
-            watcher.join()
-
-
-def show_progress(label: str, cells: list[Any], rows: Path, finished: threading.Event) -> None:
-    """A terminal's line is redrawn. A log gets a line when a notebook starts, and at most one each half minute."""
-    started, is_terminal, written_at = time.monotonic(), sys.stdout.isatty(), -float("inf")
-    while True:
-        elapsed_s = time.monotonic() - started
-        line = f"{label}, {tqdm.format_interval(elapsed_s)}: {f'cell {len(cells)}' if cells else 'starting'}"
-        # The last line may be half written.
-        if whole_lines := rows.read_text().split("\n")[:-1]:
-            done, total = map(int, whole_lines[-1].split())
-            line += f", sweep {done / total:.0%} ({done} of {total} rows)" if done < total else ""
-        width = shutil.get_terminal_size().columns - 1
-        if is_terminal:
-            print(f"\r{line:{width}.{width}}", end="", flush=True)
-        elif elapsed_s - written_at >= 30:
-            written_at = elapsed_s
-            print(line, file=sys.stderr, flush=True)
-        if finished.wait(REFRESH_S):
-            break
-    if is_terminal:
-        print(f"\r{'':{width}}\r", end="", flush=True)
 
 
 def shown(path: Path) -> Path:
@@ -314,6 +293,7 @@ def parser() -> argparse.ArgumentParser:
     add = command(figures, "write the notebooks' figures")
     add("notebooks", nargs="+", metavar="NOTEBOOK", help="as 05_figure_1")
     add("--figures", type=absolute, default="figures", metavar="FOLDER")
+    add("--two-at-once", action="store_true", help="from both ends of the list, with half the workers each")
     add_sweeping(add)
     add = command(solve, "solve and certify a file in notebook 9")
     add("--network", type=absolute, required=True, metavar="FILE")

@@ -64,13 +64,57 @@ def test_figures_are_replaced_together_or_not_at_all(checkout, tmp_path):
     assert done.stderr.endswith("ValueError: unlucky\n")
 
 
-def test_the_line_shows_the_sweeps_last_whole_count(checkout, tmp_path, capsys):
-    runner, rows = script(checkout, "run_notebooks"), tmp_path / "rows"
-    (finished := runner.threading.Event()).set()
+MEETS = """import os, pathlib, time
+pathlib.Path(NAME).touch()
+for _ in range(1200):
+    if os.path.exists(OTHER):
+        break
+    time.sleep(0.1)
+assert os.path.exists(OTHER)"""
+SAYS_ITS_WORKERS = "import pathlib; pathlib.Path(figures_dir, NAME).write_text(f'{n_jobs}')"
+SWEEPS = "drops = 1\nn_jobs = 1\nfigures_dir = ''"
+
+
+def add_two_that_meet(checkout, first, last):
+    """Each goes on to its last cell only once the other has begun."""
+    for name, other, source in (("first", "last", first), ("last", "first", last)):
+        add_notebook(checkout, name, SWEEPS, f"NAME, OTHER = {name!r}, {other!r}", MEETS, source)
+
+
+def test_two_at_once_share_the_workers(checkout):
+    add_two_that_meet(checkout, SAYS_ITS_WORKERS, SAYS_ITS_WORKERS)
+    done = run_notebooks(checkout, "figures", "first", "last", "--two-at-once", "--jobs=5", "--figures=out")
+    assert done.returncode == 0, done.stderr
+    assert {path.name: path.read_text() for path in (checkout / "out").iterdir()} == {"first": "3", "last": "2"}
+
+
+@pytest.mark.parametrize(
+    ("flags", "workers"),
+    [(["--jobs=4"], [4]), (["--two-at-once", "--jobs=1"], [1]), (["--two-at-once", "--jobs=0"], [0])],
+)
+def test_otherwise_one_notebook_gets_what_was_asked(checkout, flags, workers):
+    runner = script(checkout, "run_notebooks")
+    assert runner.workers_at_each_end(runner.parser().parse_args(["figures", "a", *flags])) == workers
+
+
+def test_a_failure_interrupts_the_other_notebook_and_starts_no_more(checkout):
+    waits = "try:\n    pathlib.Path('waiting').touch()\n    time.sleep(200)\nexcept KeyboardInterrupt:\n"
+    waits += "    pathlib.Path('interrupted').touch()\n    raise"
+    add_two_that_meet(checkout, waits, f"OTHER = 'waiting'\n{MEETS}\nraise ValueError('unlucky')")
+    add_notebook(checkout, "middle", SWEEPS, "open('middle', 'w').close()")
+    done = run_notebooks(checkout, "figures", "first", "middle", "last", "--two-at-once", "--jobs=2", "--figures=out")
+    assert "last failed in cell" in done.stderr
+    assert done.stderr.endswith("ValueError: unlucky\n")
+    assert (checkout / "notebooks" / "interrupted").exists()
+    assert not (checkout / "notebooks" / "middle").exists()
+    assert not list((checkout / "out").iterdir())
+
+
+def test_the_line_shows_the_sweeps_last_whole_count(checkout, tmp_path):
+    running = script(checkout, "watching").Running("[1/2] x", tmp_path / "rows", ["first", "second"])
     for text, ending in {"0 80\n20 80\n4": "cell 2, sweep 25% (20 of 80 rows)", "80 80\n": "cell 2"}.items():
-        rows.write_text(text)
-        runner.show_progress("[1/2] x", ["first", "second"], rows, finished)
-        assert capsys.readouterr().err.endswith(f": {ending}\n")
+        running.rows.write_text(text)
+        assert running.progress().endswith(f": {ending}")
 
 
 @pytest.fixture
