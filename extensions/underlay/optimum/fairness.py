@@ -8,13 +8,14 @@ import contextlib
 import math
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
+from functools import cached_property
 from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from underlay.optimum.pacing import Clock
-from underlay.optimum.run import MARGIN, Run
+from underlay.optimum.run import CUT_SHORT, MARGIN, Run
 from underlay.optimum.scaled import ROUNDING, ScaledProblem, scaled_problem
 from underlay.optimum.search import Search, search_sum_rate
 from underlay.optimum.values import Values
@@ -153,7 +154,12 @@ class LowestRate:
         self.net, self.options, self._clock = net, options, clock
         self.upper_bound, self.note = float(_solo_rates(net).min()) * (1 + ROUNDING), ""
         self._best: Allocation | None = None
-        self._any, self._is_searched = Run(net, options, clock), False  # For an allocation whose lowest rate is 0.
+        self._is_searched = False
+
+    @cached_property
+    def _any(self) -> Run:
+        """For an allocation whose lowest rate is 0."""
+        return Run(self.net, self.options, self._clock)
 
     @property
     def objective(self) -> float:
@@ -214,7 +220,7 @@ class LowestRate:
 
     def allocation(self) -> Allocation:
         best = self._best or self._any.allocation()
-        return replace(best, converged=self._is_searched, stop_reason="the search was cut short")
+        return replace(best, converged=self._is_searched, stop_reason=CUT_SHORT)
 
 
 def _why_not_all(net: Network) -> str:

@@ -22,6 +22,7 @@ from underlay_core.model.problem import problem_of
 from underlay_core.model.units import rate_of
 
 MARGIN = 1e-3  # Of the gap and of `evaluate`'s tolerances, to keep rounding on the right side of each.
+CUT_SHORT = "the search was cut short"
 _MATERIAL = 1e-4  # The share of the objective for which an allocation that misses the gap may use those tolerances.
 _MAX_SEARCH_WORK = 10_000_000  # On a huge network, the first search must leave time for the bound.
 _MAX_ALTERNATING_SIZE = 5e6  # N M^3. Past it, that start could outlast a short limit, since it cannot be stopped.
@@ -87,9 +88,7 @@ class Run:
             raise self._no_allocation()
         if self.proves_infeasible:
             raise ArithmeticError("the proof finds no allocation where there is one, which is a fault")
-        return replace(
-            best, converged=self._is_searched, stop_reason="the search was cut short", _pursued_sum_rate=False
-        )
+        return replace(best, converged=self._is_searched, stop_reason=CUT_SHORT, _pursued_sum_rate=False)
 
     def worth(self, allocation: Allocation) -> float:
         return worth(allocation, self.cost_per_w)
