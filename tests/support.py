@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import underlay_core as core
 
@@ -32,6 +33,17 @@ def small(**keywords):
 
 def spread(net):
     return np.full((net.n_cus, net.n_pairs), 1 / net.n_cus)
+
+
+def assert_water_filling(paper):
+    """Without interference, Step 2 of this module's back end has a known answer."""
+    gains = np.zeros((3, 2, 2))
+    gains[:, 0, 0], gains[:, 1, 1] = 3, [10, 2, 0.5]
+    net = core.Network(gains, 1, 1, 1)
+    history = paper.algorithm_1(net, spread(net))
+    assert history.converged
+    assert history.power_w == pytest.approx(np.c_[np.ones(3), [0.7, 0.3, 0]], abs=2e-4)  # Water level 0.8.
+    assert paper.steps(net).allocation.sum_rate == pytest.approx(6 + np.log2(11), abs=1e-6)
 
 
 def wild_network(seed, max_cus=4, max_pairs=7):

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 from scipy.optimize import nnls
-from support import spread, wild_network
+from support import assert_water_filling, spread, wild_network
 
 import underlay as ul
 from underlay import paper
@@ -16,13 +16,7 @@ from underlay_core.paper.table_1 import table_1
 
 
 def test_without_interference_step_2_is_water_filling():
-    gains = np.zeros((3, 2, 2))
-    gains[:, 0, 0], gains[:, 1, 1] = 3, [10, 2, 0.5]
-    net = ul.Network(gains, 1, 1, 1)
-    history = paper.algorithm_1(net, spread(net))
-    assert history.converged
-    assert history.power_w == pytest.approx(np.c_[np.ones(3), [0.7, 0.3, 0]], abs=2e-4)  # Water level 0.8.
-    assert ul.solve(net).sum_rate == pytest.approx(6 + np.log2(11), abs=1e-6)
+    assert_water_filling(paper)
 
 
 @pytest.mark.parametrize("n_pairs", [1, 2])

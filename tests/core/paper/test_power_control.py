@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import spread
+from support import assert_water_filling, spread
 
 import underlay_core as core
 from underlay_core import paper
@@ -20,13 +20,7 @@ def test_initial_point_halves_the_heaviest_interferer(seed):
 
 
 def test_without_interference_step_2_is_water_filling():
-    gains = np.zeros((3, 2, 2))
-    gains[:, 0, 0], gains[:, 1, 1] = 3, [10, 2, 0.5]
-    net = core.Network(gains, 1, 1, 1)
-    history = paper.algorithm_1(net, spread(net))
-    assert history.converged
-    assert history.power_w == pytest.approx(np.c_[np.ones(3), [0.7, 0.3, 0]], abs=2e-4)  # Water level 0.8.
-    assert paper.steps(net).allocation.sum_rate == pytest.approx(6 + np.log2(11), abs=1e-6)
+    assert_water_filling(paper)
 
 
 def test_caps_are_reported():

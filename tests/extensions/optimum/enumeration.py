@@ -5,6 +5,7 @@ import functools
 import itertools
 
 import numpy as np
+import pytest
 
 import underlay as ul
 
@@ -134,3 +135,9 @@ def listed_values(net, n, cu_levels=None, cost_per_w=0):
         worth = rate @ weight[links] - cost_per_w * level @ net.max_power_w[n, links]
         values[pairs] = worth[(rate >= floor[links]).all(axis=1) & fits].max(initial=-np.inf)
     return values
+
+
+def assert_proven_infeasible(net):
+    with pytest.raises(ul.InfeasibleError) as caught:
+        ul.certify(net)
+    assert caught.value.proven

@@ -4,7 +4,16 @@ import dataclasses
 
 import numpy as np
 import pytest
-from enumeration import KINDS, best_assignment, listed_network, listed_values, reached_value, small_network, subsets
+from enumeration import (
+    KINDS,
+    assert_proven_infeasible,
+    best_assignment,
+    listed_network,
+    listed_values,
+    reached_value,
+    small_network,
+    subsets,
+)
 from scipy.special import lambertw
 
 import underlay as ul
@@ -100,9 +109,7 @@ def test_the_certificate_closes_on_listed_levels(seed):
         return listed_values(net, n, None, cost_per_w)
 
     if not beats(net, -1, lambda n, _: values(n, 0)):
-        with pytest.raises(ul.InfeasibleError) as caught:
-            ul.certify(net)
-        assert caught.value.proven
+        assert_proven_infeasible(net)
         return
     proof = ul.certify(net, gap=1e-4)
     assert proof.converged and not beats(net, proof.upper_bound, values)

@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 import pytest
-from enumeration import KINDS, listed_network, small_network
+from enumeration import KINDS, assert_proven_infeasible, listed_network, small_network
 
 import underlay as ul
 from underlay.optimum.subchannel import ContinuousPairs
@@ -65,9 +65,7 @@ def optimum(net):
 
 def check(net):
     if (best := optimum(net)) == -np.inf:
-        with pytest.raises(ul.InfeasibleError) as caught:
-            ul.certify(net)
-        assert caught.value.proven
+        assert_proven_infeasible(net)
         return
     proof = ul.certify(net, gap=1e-3)
     assert proof.converged and proof.allocation.objective <= best * (1 + 1e-7)

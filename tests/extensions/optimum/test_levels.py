@@ -6,7 +6,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from enumeration import best_assignment, listed_network, listed_values, small_network
+from enumeration import assert_proven_infeasible, best_assignment, listed_network, listed_values, small_network
 
 import underlay as ul
 from underlay.optimum.pricing import Pricing, over_levels
@@ -24,9 +24,7 @@ def optimum(net, cu_levels=None):
 def test_the_certificate_closes_on_the_optimum(seed):
     net = listed_network(seed)
     if (best := optimum(net)) == -np.inf:
-        with pytest.raises(ul.InfeasibleError) as caught:
-            ul.certify(net)
-        assert caught.value.proven
+        assert_proven_infeasible(net)
         return
     proof = ul.certify(net, gap=1e-5)
     assert proof.converged
