@@ -50,8 +50,8 @@ _LOOKS = {
     "random-assignment": (PALETTE[2], "^", "-"),
     "relaxation": ("0.45", "D", ":"),
     "local-search": (PALETTE[3], "P", "-"),
-    "wmmse": ("#882255", "d", "-"),
-    "greedy": (PALETTE[9], "H", "-"),
+    "wmmse": ("#882255", "d", "-."),
+    "greedy": (PALETTE[9], "H", ":"),
     "bound": ("black", "_", "--"),
     "interference-free": ("0.3", "x", "--"),
 }
