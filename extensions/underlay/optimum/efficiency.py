@@ -46,11 +46,8 @@ class EnergyEfficiency:
         self.net, self.options, self._clock = net, options, clock
         self._circuit_w = net.circuit_power_w or math.nan
         self._best: list[Allocation] = []
+        self.objective = math.nan  # That of the best. The clock reads it too often to compute it each time.
         self._ceiling, self._run = math.inf, Run(net, options, clock)
-
-    @property
-    def objective(self) -> float:
-        return self._best[0].objective if self._best else math.nan
 
     @property
     def upper_bound(self) -> float:
@@ -89,6 +86,7 @@ class EnergyEfficiency:
     def _keep(self) -> None:
         with contextlib.suppress(InfeasibleError):
             self._best = [self.allocation()]
+            self.objective = self._best[0].objective
 
     def allocation(self) -> Allocation:
         found = self._run.allocation()
