@@ -75,6 +75,11 @@ def watched(path: Path, label: str, advice: str = "", stop: threading.Event | No
                 await super().start_kernel(**keywords, cwd=str(path.parent), env=os.environ | variables)
                 running.kernel = self
 
+            async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:
+                # This begins with an interrupt, and a kernel that is still busy with its last reply logs an error.
+                await asyncio.sleep(REFRESH_S)
+                await super().shutdown_kernel(now, restart)
+
         finished = threading.Event()
         watcher = threading.Thread(target=watch, args=(running, finished, stop))
         watcher.start()
