@@ -19,15 +19,15 @@ HANDOUT = build/handout
 SUBMISSIONS = submissions
 LAB_FLAGS =
 
-# What `make figures` runs, from both ends at once. 5 to 8 reuse each other's cached rows, so they follow each other,
-# and the short ones are where the two ends meet. One that has the parameter `drops` also gets SEED, JOBS, CACHE and
-# SCHEDULER. `make notebooks` runs them with the same settings.
+# What `make figures` runs, from both ends at once. 6 to 8 reuse the cached rows of 5, so they start after it, and the
+# short ones are where the two ends meet. One that has the parameter `drops` also gets SEED, JOBS, CACHE and SCHEDULER.
+# `make notebooks` runs them with the same settings.
 FIGURE_NOTEBOOKS := 05_figure_1
-FIGURE_NOTEBOOKS += 07_optimality
 FIGURE_NOTEBOOKS += 08_claims
 FIGURE_NOTEBOOKS += 06_figure_2
 FIGURE_NOTEBOOKS += 02_derivation_checks
 FIGURE_NOTEBOOKS += 03_one_instance
+FIGURE_NOTEBOOKS += 07_optimality
 FIGURE_NOTEBOOKS += 13_quality_of_service
 FIGURE_NOTEBOOKS += 17_other_objectives
 FIGURE_NOTEBOOKS += 12_hard_networks
