@@ -142,6 +142,7 @@ def test_figures(tmp_path):
     assert len(pd.read_csv(tmp_path / "figure_1.csv")) == 20 * 4
 
 
+@pytest.mark.slow
 def test_figures_draws_the_proven_bound_over_every_method(tmp_path):
     assert main(["figures", "--drops", "2", "--relaxation-drops", "1", "--jobs", "1", "--out", str(tmp_path)]) == 0
     mean = pd.read_csv(tmp_path / "figure_1.csv").pivot(index="n_pairs", columns="method", values="mean").dropna()

@@ -23,6 +23,7 @@ def test_unlucky_drops_do_not_put_the_bound_under_a_method():
     assert summary["ci_high"][2] - summary["mean"][2] == pytest.approx(12.7062 * np.sqrt(72 / 4 + 2 / 4))
 
 
+@pytest.mark.slow
 def test_the_paired_interval_covers_the_true_mean_95_times_in_100():
     rng, studies = np.random.default_rng(0), []
     for study in range(300):

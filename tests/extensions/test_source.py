@@ -1,6 +1,8 @@
 import ast
 import re
 
+import pytest
+
 from underlay.source import code_digest, code_of
 from underlay.studies.own_code import PACKAGES
 
@@ -14,6 +16,7 @@ def statements(source):
     return [line for line in ast.unparse(tree).splitlines() if line.strip() not in ("", "pass")]
 
 
+@pytest.mark.slow
 def test_exactly_the_comments_and_docstrings_of_every_file_are_left_out():
     paths = [path for package in PACKAGES.values() for path in package.rglob("*.py")]
     assert len(paths) > 100

@@ -128,6 +128,7 @@ def test_a_long_run_shows_a_line_except_in_a_sweep(monkeypatch, capsys):
     assert not capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_there_is_no_cliff_past_fifty_pairs():
     net = ul.Scenario(55, 40).drop()
     assert ul.certify(net, gap=0.1).converged

@@ -143,6 +143,7 @@ def test_an_optimum_of_zero_gets_a_bound_of_zero(levels):
 
 
 @pytest.mark.parametrize("listed", [["d2d_power_levels"], ["cu_power_levels"], ["d2d_power_levels", "cu_power_levels"]])
+@pytest.mark.slow
 def test_a_thousand_levels_cost_little_memory_and_come_near_the_continuous_optimum(listed):
     free = ul.Scenario(8, 4).drop(0)
     net, optimum = (

@@ -18,6 +18,7 @@ def test_search_says_when_time_ran_out():
     assert ul.solve(net).sum_rate <= hurried.sum_rate < full.sum_rate
 
 
+@pytest.mark.slow
 def test_search_is_never_below_matching():
     """Gains within 30 dB of each other, where switching a link off often beats every local climb."""
     for seed in range(150):

@@ -105,5 +105,6 @@ def test_every_pair_is_in_a_window(size, overlap):
         assert set(np.concatenate(found)) == set(range(9)) and {len(set(one)) for one in found} == {size}
 
 
+@pytest.mark.slow
 def test_certify_turns_to_windows_by_itself():
     assert ul.certify(ul.setups.square(0, 40, 900), gap=0.15).converged

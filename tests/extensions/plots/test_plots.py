@@ -53,6 +53,7 @@ def test_each_method_has_its_own_look():
     assert len({look["color"] for look in looks}) == len({look["marker"] for look in looks}) == len(names)
 
 
+@pytest.mark.slow
 def test_files_repeat_and_the_callers_style_stays(summary, tmp_path):
     before = dict(plt.rcParams)
     for name in ("a.1", "b"):
