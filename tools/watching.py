@@ -25,6 +25,7 @@ from underlay.studies.progress import PROGRESS_FILE
 ENCRYPTED = Config({"KernelManager": {"transport_encryption": "auto" if zmq.has("curve") else "disabled"}})
 REFRESH_S = 0.3
 LOG_EVERY_S = 30
+GRACE_S = 5  # For an interrupted kernel to end by itself.
 
 
 class NotebookError(Exception):
@@ -53,11 +54,13 @@ class Running:
             line += f", sweep {done / total:.0%} ({done} of {total} rows)" if done < total else ""
         return line
 
-    def interrupt(self) -> None:
-        """As Ctrl-C does, so that a sweep stores the rows that it has."""
-        if self.kernel and self.cells:
-            with suppress(RuntimeError):  # The kernel has just ended.
-                asyncio.run(self.kernel.interrupt_kernel())
+    def end(self, finished: threading.Event) -> None:
+        """First as Ctrl-C does, so that a sweep stores its rows. A kernel can miss that, or a cell catch it."""
+        assert self.kernel and self.kernel.provisioner
+        with suppress(RuntimeError):  # The kernel has just ended.
+            asyncio.run(self.kernel.interrupt_kernel())
+        if not finished.wait(GRACE_S):
+            asyncio.run(self.kernel.provisioner.kill())
 
 
 @contextmanager
@@ -109,12 +112,15 @@ def watch(running: Running, finished: threading.Event, stop: threading.Event | N
             if not is_terminal and time.monotonic() - logged_at >= LOG_EVERY_S:
                 logged_at = time.monotonic()
                 say(running.progress(), sys.stderr)
-            if stop and stop.is_set():
-                running.interrupt()  # Again and again, since a kernel ignores it between two cells.
+            if stop and stop.is_set() and running.cells:
+                running.end(finished)
+                return
             finished.wait(REFRESH_S)
 
 
 def say(text: str, stream: Any = None) -> None:
     """Print a whole line above the lines of progress."""
     with tqdm.external_write_mode():
+        if sys.stdout.isatty():
+            print(end="\r")  # When the lower of two lines closes, the cursor stays in its last column.
         print(text, file=stream, flush=True)

@@ -97,16 +97,18 @@ def test_otherwise_one_notebook_gets_what_was_asked(checkout, flags, workers):
     assert runner.workers_at_each_end(runner.parser().parse_args(["figures", "a", *flags])) == workers
 
 
-def test_a_failure_interrupts_the_other_notebook_and_starts_no_more(checkout):
+@pytest.mark.parametrize("afterwards", ["raise", "time.sleep(200); pathlib.Path('went on').touch()"])
+def test_a_failure_ends_the_other_notebook_and_starts_no_more(checkout, afterwards):
     waits = "try:\n    pathlib.Path('waiting').touch()\n    time.sleep(200)\nexcept KeyboardInterrupt:\n"
-    waits += "    pathlib.Path('interrupted').touch()\n    raise"
+    waits += f"    pathlib.Path('interrupted').touch()\n    {afterwards}"
     add_two_that_meet(checkout, waits, f"OTHER = 'waiting'\n{MEETS}\nraise ValueError('unlucky')")
     add_notebook(checkout, "middle", SWEEPS, "open('middle', 'w').close()")
     done = run_notebooks(checkout, "figures", "first", "middle", "last", "--two-at-once", "--jobs=2", "--figures=out")
     assert "last failed in cell" in done.stderr
     assert done.stderr.endswith("ValueError: unlucky\n")
-    assert (checkout / "notebooks" / "interrupted").exists()
-    assert not (checkout / "notebooks" / "middle").exists()
+    assert {path.name for path in (checkout / "notebooks").iterdir()} & {"interrupted", "went on", "middle"} == {
+        "interrupted"
+    }
     assert not list((checkout / "out").iterdir())
 
 
