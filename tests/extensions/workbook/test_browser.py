@@ -114,7 +114,7 @@ def test_an_exercise_is_marked_and_its_solution_stays_folded(lab, page):
     answer = page.locator(".jp-CodeCell", has_text="check_rate_alone(rate_alone)").first
     answer.locator(".cm-content").fill("rate_alone = lambda *link: 1.13\ncheck_rate_alone(rate_alone)", timeout=60_000)
     run_all(page)
-    expect(answer).to_contain_text("that is in nats; use log2", timeout=180_000)
+    expect(answer).to_contain_text("it is in nats; use log2", timeout=180_000)
     expect(page.locator(".jp-InputPrompt", has_text="*")).to_have_count(0, timeout=60_000)
     solved = page.locator(".jp-OutputArea pre", has_text="the rate alone: passes all 4 cases")
     expect(solved).to_be_hidden()
