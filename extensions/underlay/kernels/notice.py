@@ -23,8 +23,7 @@ class _Notice(event.Listener):
     last_ended = -math.inf
 
     def on_start(self, compiling: event.Event) -> None:
-        # UNDERLAY_STATIC marks a notebook that nobody watches, and whose outputs are stored.
-        if (dispatcher := compiling.data["dispatcher"]) in _KERNELS and not os.environ.get("UNDERLAY_STATIC"):
+        if (dispatcher := compiling.data["dispatcher"]) in _KERNELS and not is_static():
             if time.monotonic() - self.last_ended > _PAUSE_S and _speaks_for_its_pool():
                 is_kept = dispatcher.stats.cache_path is not None
                 later = "later runs skip this" if is_kept else "to keep them, set NUMBA_CACHE_DIR to a writable folder"
@@ -58,6 +57,11 @@ event.register("numba:compiler_lock", _STOPWATCH)
 def watch(dispatcher: Any) -> None:
     """Give notice when this kernel is compiled. Its helpers, and the user's own functions, get none."""
     _KERNELS.append(dispatcher)
+
+
+def is_static() -> bool:
+    """Whether this is a notebook that nobody watches, and whose outputs are stored."""
+    return bool(os.environ.get("UNDERLAY_STATIC"))
 
 
 def working_seconds() -> float:

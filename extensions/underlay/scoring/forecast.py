@@ -1,13 +1,12 @@
 """What `score` says while it runs: how long it will take, and whether the proofs are closing."""
 
-import os
 import sys
 import warnings
 from dataclasses import dataclass
 
 from tqdm import tqdm
 
-from underlay.kernels.notice import working_seconds
+from underlay.kernels.notice import is_static, working_seconds
 from underlay.options import Options
 from underlay.studies.columns import ZERO_OPTIMUM
 from underlay.studies.table import Table
@@ -61,8 +60,7 @@ class Forecast:
         )
 
     def _announce(self, left_s: float, n_left: int) -> None:
-        # UNDERLAY_STATIC marks a notebook that nobody watches, and whose outputs are stored.
-        if self.is_shown and left_s >= _LONG_S and not os.environ.get("UNDERLAY_STATIC"):
+        if self.is_shown and left_s >= _LONG_S and not is_static():
             tqdm.write(f"underlay: at this pace, the other {n_left:,} samples take about {_span(left_s)}.", sys.stderr)
 
 
