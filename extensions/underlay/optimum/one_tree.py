@@ -49,7 +49,7 @@ class OneTree:
         )
         highest_cutoff = -np.inf
         while work <= max_work:
-            enough = goal.enough(problem, max(self._reached(), self.value))
+            enough = goal.enough(problem, self._incumbent())
             tolerance = max(round_gap, LAST_SHARE * (enough - outcome.threshold[0]))
             stretch = level_tree.advance(tree, tolerance, STRETCH)
             if outcome.threshold[0] > base:
@@ -66,7 +66,7 @@ class OneTree:
         problem = self.problem
         pacing = Pacing(problem.n_pairs, LEVELS.growth, LEVELS.offset * abs(self._base() - problem.all_bonuses))
         for _ in range(MAX_ROUNDS):
-            base, enough, before = self._base(), goal.enough(problem, max(self._reached(), self.value)), self.bound
+            base, enough, before = self._base(), goal.enough(problem, self._incumbent()), self.bound
             if self.bound <= enough or pacing.is_stuck:
                 return
             round_gap, max_work = pacing.next_round(self.bound - base, enough - base)
@@ -77,8 +77,11 @@ class OneTree:
                 pacing.failed(work)
             yield 1
 
+    def _incumbent(self) -> float:
+        return max(self._reached(), self.value)
+
     def _base(self) -> float:
-        return start_of_gap(self.problem, max(self._reached(), self.value))
+        return start_of_gap(self.problem, self._incumbent())
 
     def allocation(self, problem: ScaledProblem, max_newton_steps: int) -> Allocation | None:
         """The best levels, moved onto `problem`'s constraints. None if there are none, or they miss those."""
