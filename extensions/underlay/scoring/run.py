@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -121,10 +120,12 @@ def _answers(powers: Any, nets: Sequence[Network], **about_file: Any) -> tuple[A
 
 def _baselines(methods: Any, first: Network) -> dict[str, Method]:
     if methods is None:
-        with suppress(InputError):
+        try:
             require_suitable(first)
-            return {"wmmse": "wmmse"}
-    if methods is None or isinstance(methods, list | tuple | Mapping) and not methods:
+        except InputError:
+            return {}
+        return {"wmmse": "wmmse"}
+    if isinstance(methods, list | tuple | Mapping) and not methods:
         return {}
     baselines = {label: method for label, method in labelled_methods(methods).items() if method != BOUND}
     if taken := baselines.keys() & {MINE, BOUND}:
