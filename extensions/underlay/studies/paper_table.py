@@ -31,17 +31,17 @@ def paper_table(summary: pd.DataFrame, decimals: int | None = None) -> pd.DataFr
     if absent := [name for name in _NEEDED if name not in summary]:
         raise InputError(f"the table lacks the column {absent[0]!r}; give what summarise or compare returned")
     rows, points = with_bounds_named(summary.reset_index(drop=True)), point_columns(summary)
-    rows = rows.assign(quantity=quantities(rows), baseline=rows.get("baseline", ""))
+    rows = rows.assign(quantity=quantities(rows), baseline=rows.get("baseline", "")).fillna({"baseline": ""})
     rows = rows[rows["mean"].notna() | (rows["method"] != BOUND) | (rows["failures"] > 0)]  # As on a weighted sum_rate.
     if rows.empty:
         raise InputError(
             "the summary has no value to show; for a bound on anything but the sum rate, summarise 'objective'"
         )
-    if rows.fillna({"baseline": ""}).duplicated([*points, "method", "quantity", "baseline"]).any():
+    if rows.duplicated([*points, "method", "quantity", "baseline"]).any():
         raise InputError("the summary holds a method twice at one point; label them apart, or select one")
     points = [name for name in points if rows[name].nunique(dropna=False) > 1]
     columns: dict[Any, pd.Series] = {}
-    for (quantity, baseline), part in rows.fillna({"baseline": ""}).groupby(["quantity", "baseline"], sort=False):
+    for (quantity, baseline), part in rows.groupby(["quantity", "baseline"], sort=False):
         heading, cells = _heading(str(quantity), str(baseline)), _cells(part, str(quantity), decimals)
         labels = part["method"].map({name: method_label(name, str(quantity)) for name in part["method"]})
         if not points:
