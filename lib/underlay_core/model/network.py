@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from underlay_core.model import checks
-from underlay_core.model.additions import ZERO_FLOOR, ZERO_WEIGHT, addition_facts, checked_additions
+from underlay_core.model.additions import SUM_RATE, ZERO_FLOOR, ZERO_WEIGHT, addition_facts, checked_additions
 from underlay_core.model.checks import Bools, Floats, Levels, Users
 from underlay_core.model.display import Displayed, span
 from underlay_core.model.errors import InputError
@@ -81,7 +81,7 @@ class Network(Displayed):
     sinr_gap_db: float = 0.0
     d2d_power_levels: Levels = None
     cu_power_levels: Levels = None
-    maximise: str = "sum-rate"
+    maximise: str = SUM_RATE
     circuit_power_w: float | None = None
     amplifier_efficiency: float = 1.0
     # What only describes it
@@ -119,7 +119,7 @@ class Network(Displayed):
         *,
         sinr_gap_db: float = 0.0,
         power_levels: ArrayLike | None = None,
-        maximise: str = "sum-rate",
+        maximise: str = SUM_RATE,
         circuit_power_w: float | None = None,
         amplifier_efficiency: float = 1.0,
         pair_ids: Sequence[str] | None = None,

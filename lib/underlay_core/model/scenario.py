@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from underlay_core.model import checks
-from underlay_core.model.additions import ADDITIONS, ZERO_FLOOR, addition_facts, checked_additions
+from underlay_core.model.additions import ADDITIONS, SUM_RATE, ZERO_FLOOR, addition_facts, checked_additions
 from underlay_core.model.channel import ChannelModel
 from underlay_core.model.checks import Floats, Levels, Sign
 from underlay_core.model.display import Displayed, span
@@ -87,7 +87,7 @@ class Scenario(Displayed):
     sinr_gap_db: float = 0.0
     d2d_power_levels: Levels = None
     cu_power_levels: Levels = None
-    maximise: str = "sum-rate"
+    maximise: str = SUM_RATE
     circuit_power_w: float | None = None
     amplifier_efficiency: float = 1.0
     min_pair_distance_m: float = 0.0
